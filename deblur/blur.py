@@ -1,0 +1,127 @@
+"""The blur operator D and its transpose."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import conv2d, pad
+
+from . import arrays, fourier, kernels
+
+BOUNDARIES = ("valid", "zeros", "reflect", "replicate", "circular")
+# Past this many entries the FFT is the faster way (docs/speed.md).
+DIRECT_ENTRIES = 121
+
+
+class KernelModule(nn.Module):
+    """Holds `kernel`: as a parameter if it is one, and as a buffer otherwise."""
+
+    kernel: Tensor | None
+
+    def __init__(self, kernel: Any) -> None:
+        super().__init__()
+        checked = None if kernel is None else arrays.as_kernel(kernel)
+        if isinstance(kernel, nn.Parameter):
+            self.kernel = kernel
+        else:
+            # A copy, so that loading a state_dict leaves the caller's tensor alone. Gradients still reach that.
+            self.register_buffer("kernel", checked if checked is None or checked.requires_grad else checked.clone())
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any) -> None:
+        saved = state_dict.get(prefix + "kernel")
+        if isinstance(saved, Tensor) and "kernel" in self._buffers:  # a saved kernel may have another size
+            self.kernel = torch.empty_like(saved) if self.kernel is None else self.kernel.new_empty(saved.shape)
+        super()._load_from_state_dict(state_dict, prefix, *rest)
+
+
+class Blur(KernelModule):
+    """True convolution with `kernel`, which is used as given; by default the paper's 7x7 Gaussian.
+
+    With `boundary="valid"` the result is smaller by the kernel's size less one. The others keep the
+    size, and extend the picture as `torch.nn.functional.pad` does.
+    """
+
+    kernel: Tensor
+
+    def __init__(self, kernel: arrays.Array | None = None, boundary: str = "valid") -> None:
+        super().__init__(kernels.gaussian() if kernel is None else kernel)
+        if boundary not in BOUNDARIES:
+            raise ValueError(f"boundary must be one of {', '.join(BOUNDARIES)}; got {boundary!r}")
+        self.boundary = boundary
+
+    def extra_repr(self) -> str:
+        return f"kernel={tuple(self.kernel.shape)}, boundary={self.boundary!r}"
+
+    def forward(self, x: Tensor) -> Tensor:
+        batch, kernel = self._operands(x)
+        (height, width), (rows, columns) = batch.shape[-2:], kernel.shape[-2:]
+        if self.boundary == "valid" and (rows > height or columns > width):
+            raise ValueError(f"the {rows}x{columns} kernel is larger than the {height}x{width} picture")
+        if self.boundary != "valid":
+            batch = _extend(_extend(batch, rows, 2, self.boundary), columns, 3, self.boundary)
+        return _as_given(_correlate(batch, kernel.flip(-2, -1), full=False), x)
+
+    def adjoint(self, v: Tensor) -> Tensor:
+        """The exact transpose of `forward`."""
+        batch, kernel = self._operands(v)
+        batch = _correlate(batch, kernel, full=True)
+        if self.boundary != "valid":
+            batch = _fold(_fold(batch, kernel.shape[2], 2, self.boundary), kernel.shape[3], 3, self.boundary)
+        return _as_given(batch, v)
+
+    def _operands(self, picture: Tensor) -> tuple[Tensor, Tensor]:
+        batch = arrays.as_batch(picture)
+        batch = batch.to(arrays.working_dtype(batch.dtype))
+        return batch, arrays.kernel_for(batch, self.kernel).to(batch)
+
+
+def _as_given(batch: Tensor, picture: Tensor) -> Tensor:
+    result: Tensor = arrays.like(arrays.cast(batch, arrays.as_batch(picture).dtype), picture)
+    return result
+
+
+def _correlate(batch: Tensor, kernel: Tensor, full: bool) -> Tensor:
+    count, channels, height, width = batch.shape
+    rows, columns = kernel.shape[-2:]
+    # On CUDA a convolution may run in TF32, with 10 bits of precision. The FFT never does.
+    if rows * columns <= DIRECT_ENTRIES and not batch.is_cuda:
+        # Planes as depthwise channels are many times faster than planes as a batch.
+        weights = kernel.expand(count, channels, -1, -1).reshape(-1, 1, rows, columns)
+        planes = batch.reshape(1, -1, height, width)
+        planes = pad(planes, (columns - 1, columns - 1, rows - 1, rows - 1)) if full else planes
+        with arrays.full_precision(batch.device):
+            result = conv2d(planes, weights, groups=count * channels)
+        return result.reshape(count, channels, *result.shape[-2:])
+    end = (height + rows - 1, width + columns - 1) if full else (height, width)
+    shape = fourier.fast_length(end[0]), fourier.fast_length(end[1])
+    product = torch.fft.rfft2(batch, s=shape) * torch.fft.rfft2(kernel.flip(-2, -1), s=shape)
+    top, left = (0, 0) if full else (rows - 1, columns - 1)
+    return torch.fft.irfft2(product, s=shape)[..., top : end[0], left : end[1]]
+
+
+def _sources(length: int, reach: int, boundary: str, device: torch.device) -> tuple[Tensor, Tensor]:
+    """The lines of the picture that are repeated before it, and after it."""
+    index = torch.arange(-(reach // 2), length + (reach - 1) // 2, device=device)
+    if boundary == "circular":
+        index = index % length
+    elif boundary == "reflect":
+        period = max(2 * length - 2, 1)
+        index = torch.minimum(index % period, -index % period)
+    index = index.clamp(0, length - 1)
+    return index[: reach // 2], index[reach // 2 + length :]
+
+
+def _extend(batch: Tensor, reach: int, dim: int, boundary: str) -> Tensor:
+    before, after = (batch.index_select(dim, lines) for lines in _sources(batch.shape[dim], reach, boundary, batch.device))
+    if boundary == "zeros":
+        before, after = torch.zeros_like(before), torch.zeros_like(after)
+    return torch.cat([before, batch, after], dim)
+
+
+def _fold(batch: Tensor, reach: int, dim: int, boundary: str) -> Tensor:
+    """The transpose of `_extend`."""
+    length = batch.shape[dim] - reach + 1
+    before, inside, after = batch.split([reach // 2, length, (reach - 1) // 2], dim)
+    if boundary == "zeros":
+        return inside
+    return inside.index_add(dim, torch.cat(_sources(length, reach, boundary, batch.device)), torch.cat([before, after], dim))
