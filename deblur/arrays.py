@@ -36,7 +36,9 @@ def as_batch(image: Array, name: str = "picture") -> Tensor:
         if image.ndim not in (2, 3):
             raise ValueError(f"the {name} has shape {shape}; a NumPy array must be (H, W) or (H, W, C)")
         if image.ndim == 3 and shape[0] <= 4 < min(shape[1:]) and shape[2] > 16:
-            raise ValueError(f"the {name} has shape {shape}, which looks like (C, H, W); a NumPy array must be (H, W, C)")
+            raise ValueError(
+                f"the {name} has shape {shape}, which looks like (C, H, W); a NumPy array must be (H, W, C)"
+            )
         tensor = tensor.movedim(-1, 0) if image.ndim == 3 else tensor
     elif image.ndim not in (2, 3, 4):
         raise ValueError(f"the {name} has shape {shape}; a tensor must be (H, W), (C, H, W) or (B, C, H, W)")

@@ -9,9 +9,9 @@ import os
 import torch
 from torch import Tensor
 
-__all__ = ["box", "disk", "gaussian", "load", "motion"]
+from .specs import MAX_KERNEL_SIDE
 
-MAX_SIDE = 1025
+__all__ = ["box", "disk", "gaussian", "load", "motion"]
 
 
 def gaussian(size: int = 7, sigma: float = 4.0) -> Tensor:
@@ -84,6 +84,6 @@ def _require_positive(name: str, value: float) -> None:
 
 
 def _side(name: str, size: float) -> int:
-    if not 1 <= size <= MAX_SIDE or size != int(size):
-        raise ValueError(f"{name} must be a whole number from 1 to {MAX_SIDE}, got {size:g}")
+    if not 1 <= size <= MAX_KERNEL_SIDE or size != int(size):
+        raise ValueError(f"{name} must be a whole number from 1 to {MAX_KERNEL_SIDE}, got {size:g}")
     return int(size)

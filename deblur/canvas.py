@@ -1,0 +1,106 @@
+"""The scene behind a photograph: larger than the frame, and periodic so that the FFT applies."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from . import fourier
+from .fourier import Shape
+
+# Room between opposite edges, so that neither leaves a ghost on the other.
+GAP = 8
+HOLE_STEPS = 10
+
+
+def canvas_shape(frame: Shape, kernel: Shape) -> Shape:
+    height, width = (fourier.fast_length(side + reach - 1 + GAP) for side, reach in zip(frame, kernel, strict=True))
+    return height, width
+
+
+class Canvas:
+    """A batch of blurred pictures, each in the middle of the scene that is solved for.
+
+    `visible` is false where a pixel says nothing (transparent), and `clipped` is true where it only
+    gives a lower bound (a blown highlight). The pixels round the frame say nothing either.
+    """
+
+    def __init__(
+        self,
+        picture: Tensor,
+        kernel: Tensor,
+        visible: Tensor | None = None,
+        clipped: Tensor | None = None,
+        shape: Shape | None = None,
+    ) -> None:
+        height, width = picture.shape[-2:]
+        self.shape = shape or canvas_shape((height, width), (kernel.shape[-2], kernel.shape[-1]))
+        top, left = (self.shape[0] - height) // 2, (self.shape[1] - width) // 2
+        self.rows, self.columns = slice(top, top + height), slice(left, left + width)
+        self.margins = margins = (left, self.shape[1] - width - left, top, self.shape[0] - height - top)
+
+        self.transfer = fourier.transfer(kernel, self.shape)
+        self.power = fourier.power(self.transfer)
+        self.laplacian = fourier.laplacian(self.shape, picture)
+        self.data = _bridge(_bridge(picture, *margins[:2], dim=-1), *margins[2:], dim=-2)
+        self.observed = pad(picture.new_ones(1, 1, height, width) if visible is None else visible.to(picture), margins)
+        self._minus_data = (self.data * self.observed).neg_()
+        self.clipped = None if clipped is None else pad(clipped, margins)
+        self.holes = _holes(visible, clipped)
+
+    def crop(self, scene: Tensor) -> Tensor:
+        return scene[..., self.rows, self.columns]
+
+    def misfit(self, blurred: Tensor) -> Tensor:
+        """Dx − v, where the photograph has a say."""
+        misfit = torch.addcmul(self._minus_data, blurred, self.observed)
+        return misfit if self.clipped is None else torch.where(self.clipped, misfit.clamp_max(0), misfit)
+
+    def first_guess(self, smoothness: Tensor, border_steps: int) -> Tensor:
+        """The spectrum of the scene that a Wiener filter gives: argmin ‖Dx − v‖² + smoothness ‖∇x‖²."""
+        penalty = smoothness * self.laplacian
+        inverse = 1 / (self.power + penalty)
+        return torch.fft.rfft2(self._completed(penalty * inverse, border_steps)) * self.transfer.conj() * inverse
+
+    def _completed(self, surprise: Tensor, border_steps: int) -> Tensor:
+        """The data with its unknown pixels moved towards those that the filter finds least surprising.
+
+        This is preconditioned conjugate gradients on ⟨v, surprise v⟩. It spares the solver its slowest modes.
+        """
+        steps = border_steps if self.holes is None else HOLE_STEPS
+        if not steps:
+            return self.data
+        unknown = 1 - (self.observed if self.clipped is None else self.observed * ~self.clipped)
+        preconditioner = 1 / (surprise + 0.03)
+        data, residual = self.data, -fourier.filtered(self.data, surprise) * unknown
+        direction, previous = torch.zeros_like(data), torch.ones_like(data[..., :1, :1])
+        for n in range(steps):
+            descent = fourier.filtered(residual, preconditioner) * unknown
+            energy = _dot(residual, descent)
+            direction, previous = descent + energy / previous * direction, energy
+            response = fourier.filtered(direction, surprise) * unknown
+            length = energy / (_dot(direction, response) + 1e-10)
+            if self.holes is not None and n >= border_steps:
+                length = length * self.holes  # a picture without holes must not depend on its neighbours
+            data, residual = data + length * direction, residual - length * response
+        return data if self.clipped is None else torch.where(self.clipped, torch.maximum(data, self.data), data)
+
+
+def _holes(visible: Tensor | None, clipped: Tensor | None) -> Tensor | None:
+    """Which pictures have unknown pixels inside the frame, or None where it is known that none has."""
+    masks = [mask for mask in (None if visible is None else ~visible, clipped) if mask is not None]
+    return torch.stack([mask.flatten(1).any(1) for mask in masks]).any(0).view(-1, 1, 1, 1) if masks else None
+
+
+def _dot(a: Tensor, b: Tensor) -> Tensor:
+    return (a * b).sum((-2, -1), keepdim=True) + 1e-14
+
+
+def _bridge(picture: Tensor, before: int, after: int, dim: int) -> Tensor:
+    """Pad one axis with a smooth passage from its last line round to its first."""
+    count = before + after
+    phase = torch.arange(1, count + 1, dtype=picture.dtype, device=picture.device) * (math.pi / (count + 1))
+    share = ((1 - phase.cos()) / 2).view((count,) + (1,) * (-1 - dim))
+    passage = torch.lerp(picture.narrow(dim, -1, 1), picture.narrow(dim, 0, 1), share)
+    return torch.cat([passage.narrow(dim, after, before), picture, passage.narrow(dim, 0, after)], dim)

@@ -1,0 +1,1 @@
+"""What a picture tells about its own noise and blur."""

@@ -1,0 +1,62 @@
+"""The noise level, read from the frequencies that the blur has emptied.
+
+Real noise is not white: demosaicing and JPEG thin out its highest frequencies, and an inexact kernel
+adds error at lower ones. So the level is found ring by ring, and the rings that deblurring amplifies count most.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from . import patches
+
+RINGS = 13
+TINY = 1e-12
+
+
+def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> Tensor:
+    """The variance of the white noise that would do the same harm, as (B, C, 1).
+
+    `power` is the periodogram of a picture of unit contrast, and `passed` the kernel's |K|² on the same grid.
+    """
+    signal = patches.smeared(passed / (laplacian + 1e-3)).flatten(-2) + TINY  # of a typical picture, up to a factor
+    gain = (passed / (passed + 0.05 * laplacian).square()).flatten(-2)
+    # Rings widen outwards. The bins nearest the origin, which the window smears, are in none.
+    inner = math.sqrt(2 * math.sin(math.pi * 2.5 / max(laplacian.shape[0], 16)))
+    radii = torch.linspace(inner, 1.62, RINGS, dtype=power.dtype, device=power.device).square()
+    beyond = (laplacian.reshape(-1, 1) >= radii.square()).to(power.dtype)
+    rings = torch.cat([beyond[:, :-1] - beyond[:, 1:], beyond[:, -1:]], 1)
+    counts, power = rings.sum(0), power.flatten(-2) + TINY
+
+    def ring_mean(values: Tensor, weights: Tensor | None = None) -> Tensor:
+        total, weight = (values @ rings, counts) if weights is None else ((values * weights) @ rings, weights @ rings)
+        return (total + TINY) / (weight + TINY)
+
+    # Within a ring, the bins near the kernel's zeros hold noise and only a small leak of the picture.
+    ring_power, ring_signal = ring_mean(power), ring_mean(signal)
+    emptiness = (signal / (ring_signal @ rings.T + TINY) + 0.03).square().reciprocal()
+    low_power, low_signal = ring_mean(power, emptiness), ring_mean(signal, emptiness)
+
+    white = quietest = low_power.amin(-1, keepdim=True)
+    for _ in range(2):
+        # Where a ring is all noise, the picture's power comes from the inner rings: it falls at least as 1/f.
+        height = ((ring_power - white).clamp_min(0) + 0.05 * white) / ring_signal
+        height = torch.minimum(height, 2 * (height / radii).cummin(-1).values * radii)
+        expected = (height @ rings.T) * signal
+        weights = (white / (white + expected)).square() * beyond[:, 0]
+        total = weights.sum(-1, keepdim=True) + TINY
+        white, leak = ((weights * values).sum(-1, keepdim=True) / total for values in (power, expected))
+        white = white / (1 + 0.5 * leak / (white + TINY)) + TINY
+
+    leak = height * low_signal
+    trust = (gain @ rings) * (low_power / (low_power + 3 * leak)).square() + TINY
+
+    def log_level(leaks: float) -> Tensor:
+        level = torch.maximum(low_power - leaks * leak, white).log()
+        return (trust * level).sum(-1, keepdim=True) / trust.sum(-1, keepdim=True)
+
+    # The leak is uncertain. Noise gets the benefit of the doubt only once it is plainly not white.
+    cautious = log_level(1.6)
+    colour = (white / quietest).log() + 0.2 * (cautious - quietest.log()).clamp_max(2.5)
+    return torch.lerp(cautious, log_level(0.72), torch.sigmoid(8 * (colour - 1.05))).exp()
