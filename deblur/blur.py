@@ -9,8 +9,9 @@ from torch.nn.functional import conv2d, pad
 from . import arrays, fourier, kernels
 
 BOUNDARIES = ("valid", "zeros", "reflect", "replicate", "circular")
-# Past this many entries the FFT is the faster way (docs/speed.md).
+# Past this many entries the FFT is the faster way.
 DIRECT_ENTRIES = 121
+DEPTHWISE_CHANNELS = 16
 
 
 class KernelModule(nn.Module):
@@ -81,22 +82,31 @@ def _as_given(batch: Tensor, picture: Tensor) -> Tensor:
 
 
 def _correlate(batch: Tensor, kernel: Tensor, full: bool) -> Tensor:
-    count, channels, height, width = batch.shape
-    rows, columns = kernel.shape[-2:]
+    (height, width), (rows, columns) = batch.shape[2:], kernel.shape[2:]
     # On CUDA a convolution may run in TF32, with 10 bits of precision. The FFT never does.
     if rows * columns <= DIRECT_ENTRIES and not batch.is_cuda:
-        # Planes as depthwise channels are many times faster than planes as a batch.
-        weights = kernel.expand(count, channels, -1, -1).reshape(-1, 1, rows, columns)
-        planes = batch.reshape(1, -1, height, width)
-        planes = pad(planes, (columns - 1, columns - 1, rows - 1, rows - 1)) if full else planes
-        with arrays.full_precision(batch.device):
-            result = conv2d(planes, weights, groups=count * channels)
-        return result.reshape(count, channels, *result.shape[-2:])
+        return _correlate_directly(
+            pad(batch, (columns - 1, columns - 1, rows - 1, rows - 1)) if full else batch, kernel
+        )
     end = (height + rows - 1, width + columns - 1) if full else (height, width)
     shape = fourier.fast_length(end[0]), fourier.fast_length(end[1])
     product = torch.fft.rfft2(batch, s=shape) * torch.fft.rfft2(kernel.flip(-2, -1), s=shape)
     top, left = (0, 0) if full else (rows - 1, columns - 1)
     return torch.fft.irfft2(product, s=shape)[..., top : end[0], left : end[1]]
+
+
+def _correlate_directly(batch: Tensor, kernel: Tensor) -> Tensor:
+    """`conv2d` is many times faster on depthwise channels than on a batch, so a few planes are cut into bands."""
+    (count, channels, height, width), (rows, columns) = batch.shape, kernel.shape[2:]
+    lines = height - rows + 1
+    bands = max(1, min(DEPTHWISE_CHANNELS // (count * channels), lines // (2 * rows)))
+    band = -(-lines // bands)
+    if bands > 1:
+        batch = pad(batch, (0, 0, 0, bands * band - lines)).unfold(2, band + rows - 1, band).transpose(3, 4)
+    weights = kernel[:, :, None].expand(count, channels, bands, -1, -1).reshape(-1, 1, rows, columns)
+    with arrays.full_precision(batch.device):
+        result = conv2d(batch.reshape(1, len(weights), -1, width), weights, groups=len(weights))
+    return result.reshape(count, channels, bands * band, -1)[:, :, :lines]
 
 
 def _sources(length: int, reach: int, boundary: str, device: torch.device) -> tuple[Tensor, Tensor]:
@@ -112,7 +122,9 @@ def _sources(length: int, reach: int, boundary: str, device: torch.device) -> tu
 
 
 def _extend(batch: Tensor, reach: int, dim: int, boundary: str) -> Tensor:
-    before, after = (batch.index_select(dim, lines) for lines in _sources(batch.shape[dim], reach, boundary, batch.device))
+    before, after = (
+        batch.index_select(dim, lines) for lines in _sources(batch.shape[dim], reach, boundary, batch.device)
+    )
     if boundary == "zeros":
         before, after = torch.zeros_like(before), torch.zeros_like(after)
     return torch.cat([before, batch, after], dim)
@@ -124,4 +136,6 @@ def _fold(batch: Tensor, reach: int, dim: int, boundary: str) -> Tensor:
     before, inside, after = batch.split([reach // 2, length, (reach - 1) // 2], dim)
     if boundary == "zeros":
         return inside
-    return inside.index_add(dim, torch.cat(_sources(length, reach, boundary, batch.device)), torch.cat([before, after], dim))
+    return inside.index_add(
+        dim, torch.cat(_sources(length, reach, boundary, batch.device)), torch.cat([before, after], dim)
+    )

@@ -94,7 +94,9 @@ class Solver(ABC):
             violation = problem.constraint._value(progress.x).clamp_min(0)
             measured = [metric(progress.x) for metric in (metrics or {}).values()]
             rows.append([change, residual, violation, step, operator.calls - idle_calls, *measured])
-            state = State(update.x, state.x, change, step if update.next_step is None else update.next_step, update.memory)
+            state = State(
+                update.x, state.x, change, step if update.next_step is None else update.next_step, update.memory
+            )
 
             if callback is not None and callback(n, progress.x) is True:
                 progress.finish(progress.running, Status.CALLBACK)
@@ -106,7 +108,9 @@ class Solver(ABC):
                 next_check = n + 1 + min(n // 6, 15)
 
         iterations = progress.iterations.flatten()
-        return Solution(progress.x, iterations, _history(rows, iterations, list(metrics or {})), progress.codes.flatten())
+        return Solution(
+            progress.x, iterations, _history(rows, iterations, list(metrics or {})), progress.codes.flatten()
+        )
 
 
 class _Progress:
@@ -149,7 +153,9 @@ class _CountedOperator:
         self.calls += 1
         value = self.operator(x)
         if value.shape != x.shape:
-            raise ValueError(f"the operator maps shape {tuple(x.shape)} to {tuple(value.shape)}; it must keep the shape")
+            raise ValueError(
+                f"the operator maps shape {tuple(x.shape)} to {tuple(value.shape)}; it must keep the shape"
+            )
         return value
 
 
@@ -168,7 +174,9 @@ def _starts(x0: Tensor, x1: Tensor) -> tuple[Tensor, Tensor]:
     if x0.shape != x1.shape:
         raise ValueError(f"x0 and x1 differ in shape: {tuple(x0.shape)} and {tuple(x1.shape)}")
     if x0.ndim < 2:
-        raise ValueError(f"x0 has shape {tuple(x0.shape)}, but its first axis is the batch: for one problem pass x0[None]")
+        raise ValueError(
+            f"x0 has shape {tuple(x0.shape)}, but its first axis is the batch: for one problem pass x0[None]"
+        )
     if x0.is_complex() or x1.is_complex():
         raise ValueError("x0 and x1 must be real: see torch.view_as_real")
     dtype = torch.promote_types(x0.dtype, x1.dtype)

@@ -1,0 +1,37 @@
+"""Sharpen blurred pictures with PyTorch."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import kernels, transforms, vi
+    from .blur import Blur
+    from .metrics import snr
+    from .nn import Deblur
+    from .restoration import Result, estimate_kernel, restore
+
+__version__ = "0.1.0"
+__all__ = ["Blur", "Deblur", "Result", "estimate_kernel", "kernels", "restore", "snr", "transforms", "vi"]
+
+# Names load on first use, so that `deblur --help` does not wait for torch.
+_HOMES = {
+    "Blur": "blur",
+    "Deblur": "nn",
+    "Result": "restoration",
+    "estimate_kernel": "restoration",
+    "restore": "restoration",
+    "snr": "metrics",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'deblur' has no attribute {name!r}")
+        if name in _HOMES:
+            return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return import_module(f".{name}", __name__)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,4 @@
+"""The names that `restore` and the command line take. This module does not import torch."""
+
+PRIORS = ("tv", "learned", "none")
+SOLVERS = ("itsegm", "gm", "egm", "segm", "tsegm", "cao-guo", "ma-wang", "shehu-iyiola", "yang-liu")

@@ -1,0 +1,78 @@
+"""Cuts a job into pieces that fit the cache or the GPU: a few pictures at a time, or overlapping tiles."""
+
+import math
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from .job import Job, Method, Trace
+from .solving import solve
+
+# The side of the largest square that is solved at once.
+CPU_SIDE, GPU_SIDE = 560, 2048
+SMALLEST_SIDE = 64
+
+
+def run(job: Job, method: Method) -> tuple[Tensor, Trace]:
+    """The restored pictures, in the type and on the device of the blurred ones."""
+    if method.constraint is not None:  # it ties every pixel to every other
+        return solve(job, method)
+    side = CPU_SIDE if job.kernel.device.type == "cpu" else GPU_SIDE
+    while True:
+        try:
+            return _in_pieces(job, method, side)
+        except torch.OutOfMemoryError:
+            if side <= SMALLEST_SIDE:
+                raise
+        side = int(side / math.sqrt(2))  # half the pixels
+
+
+def _in_pieces(job: Job, method: Method, side: int) -> tuple[Tensor, Trace]:
+    count, _, height, width = job.picture.shape
+    rows, columns = (_spans(job, method, dim, side) for dim in (2, 3))
+    # A picture that is only a little too large is quicker whole than with overlaps.
+    tiled = len(rows) * len(columns) > 1 and height * width > 2 * side**2
+    together = 1 if tiled else max(1, side**2 // (height * width * job.picture.shape[1]))
+    if not tiled and count <= together:
+        return solve(job, method)
+    result, traces = torch.empty_like(job.picture), []
+    for first in range(0, count, together):
+        which = slice(first, first + together)
+        if tiled:
+            trace = _in_tiles(job.pictures(which), method, rows, columns, result[which])
+        else:
+            result[which], trace = solve(job.pictures(which), method)
+        traces.append(trace)
+    return result, Trace.of_pictures(traces)
+
+
+Span = tuple[slice, slice]  # the lines that a tile gives, and the wider ones that it reads
+
+
+def _in_tiles(job: Job, method: Method, rows: list[Span], columns: list[Span], result: Tensor) -> Trace:
+    tiles = [(row, column) for row in rows for column in columns]
+    # The middle tile finds when to stop, and the rest stop with it: unequal counts would show as seams.
+    tiles.insert(0, tiles.pop(len(rows) // 2 * len(columns) + len(columns) // 2))
+    traces = []
+    for row, column in tiles:
+        core = (_within(*row), _within(*column))
+        result[:, :, row[0], column[0]], trace = solve(job.window(row[1], column[1]), method, core)
+        method = replace(method, iterations=method.iterations or len(trace.residual))
+        traces.append(trace)
+    return Trace.of_tiles(traces)
+
+
+def _spans(job: Job, method: Method, dim: int, side: int) -> list[Span]:
+    length = job.picture.shape[dim]
+    margin = job.kernel.shape[dim] * 3 // 2 + (20 if method.prior == "learned" else 8)
+    count = math.ceil(length / max(side - 2 * margin, 4 * margin if side >= CPU_SIDE else side // 2))
+    edges = [index * length // count for index in range(count + 1)]
+    return [
+        (slice(start, stop), slice(max(0, start - margin), min(length, stop + margin)))
+        for start, stop in zip(edges[:-1], edges[1:], strict=True)
+    ]
+
+
+def _within(core: slice, tile: slice) -> slice:
+    return slice(core.start - tile.start, core.stop - tile.start)
