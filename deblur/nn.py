@@ -1,0 +1,55 @@
+"""Deblurring as a layer."""
+
+from torch import Tensor, nn
+
+from . import vi
+from .arrays import Array
+from .blur import KernelModule
+from .restoration import checked_method, restore
+
+
+class Deblur(KernelModule):
+    """`restore` from tensor to tensor; see there for the options. Nothing is kept between calls.
+
+    Gradients reach the picture, the kernel and the strength. Give an `nn.Parameter` to train one with the module.
+    """
+
+    noise: float | Tensor | None
+    strength: float | Tensor
+
+    def __init__(
+        self,
+        kernel: Array | None = None,
+        *,
+        prior: str = "tv",
+        noise: float | Tensor | None = None,
+        strength: float | Tensor = 1.0,
+        solver: str | vi.Solver = "itsegm",
+        constraint: vi.LevelSet | None = None,
+        iterations: int | None = None,
+    ) -> None:
+        super().__init__(kernel)
+        checked_method(prior, solver, constraint, iterations)
+        self.prior, self.solver, self.constraint, self.iterations = prior, solver, constraint, iterations
+        for name, value in ("noise", noise), ("strength", strength):
+            if isinstance(value, Tensor) and not isinstance(value, nn.Parameter):
+                self.register_buffer(name, value)
+            else:
+                setattr(self, name, value)
+
+    def extra_repr(self) -> str:
+        kernel = "estimated" if self.kernel is None else tuple(self.kernel.shape)
+        return f"kernel={kernel}, prior={self.prior!r}, iterations={self.iterations}"
+
+    def forward(self, image: Tensor, kernel: Tensor | None = None) -> Tensor:
+        """`kernel`, if given, replaces the module's for this call: say, the output of another network."""
+        return restore(
+            image,
+            self.kernel if kernel is None else kernel,
+            prior=self.prior,
+            noise=self.noise,
+            strength=self.strength,
+            solver=self.solver,
+            constraint=self.constraint,
+            iterations=self.iterations,
+        ).image
