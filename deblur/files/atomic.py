@@ -1,0 +1,25 @@
+"""Writes that either happen whole or not at all."""
+
+import errno
+import hashlib
+import os
+from pathlib import Path
+
+
+def write_atomically(path: Path, data: bytes, overwrite: bool) -> None:
+    if path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data:
+        return  # a killed run got this far
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The name is fixed by the target's, so a resumed run clears what a killed one left.
+    partial = path.with_name(f".deblur-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}.partial")
+    partial.unlink(missing_ok=True)
+    try:
+        with partial.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if not overwrite and os.path.lexists(path):
+            raise FileExistsError(errno.EEXIST, "it exists already; --overwrite replaces it")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

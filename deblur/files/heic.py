@@ -1,0 +1,50 @@
+"""HEIC, through the optional pillow-heif."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .page import Metadata, Picture, page_of, require_size, upright_xmp, without_turn
+from .plain import QUALITY
+
+
+def _library() -> Any:
+    try:
+        import pillow_heif
+    except ImportError:
+        raise ValueError(
+            'HEIC needs the extra `heic`: pip install ".[heic]" in the project, or pip install pillow-heif'
+        ) from None
+    return pillow_heif
+
+
+def read(path: Path, max_pixels: int) -> Picture:
+    file = _library().open_heif(path, convert_hdr_to_8bit=False)
+    require_size(sum(image.size[0] * image.size[1] for image in file), max_pixels)
+    pages, notes = [], set()
+    for image in sorted(file, key=lambda image: not image.info["primary"]):
+        info = image.info
+        # The decoder has turned the pixels already.
+        exif, xmp = without_turn(info.get("exif")), info.get("xmp")
+        metadata = Metadata(info.get("icc_profile"), exif, xmp and upright_xmp(xmp), native=info.get("nclx_profile"))
+        pages.append(page_of(np.array(image), metadata))
+        if info.get("depth_images") or info.get("aux"):
+            notes.add("its depth and gain maps are not kept")
+    return Picture(pages, "HEIC", lossy=True, notes=tuple(notes))
+
+
+def encode(picture: Picture) -> bytes:
+    heif, file = _library().HeifFile(), io.BytesIO()
+    for page in picture.pages:
+        samples, metadata = page.samples(), page.metadata
+        mode = (
+            ("L" if page.model == "grey" else "RGB") + "A" * (page.alpha is not None) + ";16" * (samples.itemsize == 2)
+        )
+        image = heif.add_frombytes(mode, (samples.shape[1], samples.shape[0]), samples.tobytes())
+        nclx = metadata.native if isinstance(metadata.native, dict) else None
+        given = {"icc_profile": metadata.icc, "exif": metadata.exif, "xmp": metadata.xmp, "nclx_profile": nclx}
+        image.info.update({name: value for name, value in given.items() if value})
+    heif.save(file, quality=QUALITY, chroma=444)
+    return file.getvalue()

@@ -1,0 +1,154 @@
+"""TIFF pixels, through tifffile: every page, at its own depth."""
+
+import io
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from . import tiff_tags
+from .page import MAX_PAGES, Page, Picture, from_palette, require_size, turned, upright
+from .tiff_tags import Native
+
+MODELS = {
+    PHOTOMETRIC.MINISBLACK: ("grey", 1),
+    PHOTOMETRIC.MINISWHITE: ("grey", 1),
+    PHOTOMETRIC.PALETTE: ("rgb", 3),
+    PHOTOMETRIC.RGB: ("rgb", 3),
+    PHOTOMETRIC.YCBCR: ("rgb", 3),
+    PHOTOMETRIC.SEPARATED: ("cmyk", 4),
+}
+PHOTOMETRICS = {"grey": "minisblack", "bands": "minisblack", "rgb": "rgb", "cmyk": "separated"}
+CLASSIC_BYTES = 2**32 - 2**27
+
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # what matters of its remarks is raised below
+
+
+def read(path: Path, max_pixels: int) -> Picture:
+    # The flags keep tifffile from taking short cuts that would leave some pages without their tags.
+    with tifffile.TiffFile(path, is_lsm=False, is_scanimage=False, is_ndpi=False) as file:
+        stored = _checked_pages(file, max_pixels)
+        notes: list[str] = []
+        pages = [_page(page, path, notes) for page in stored]
+        is_turned = any(tiff_tags.orientation(page) > 1 for page in stored)
+    return Picture(pages, "TIFF", turned=is_turned, notes=tuple(dict.fromkeys(notes)))
+
+
+def _checked_pages(file: Any, max_pixels: int) -> list[Any]:
+    """All the pages, from their headers alone. tifffile would pass over those that are cut off."""
+    pages, pixels = [], 0
+    for page in file.pages:
+        pages.append(page)
+        pixels += page.imagelength * page.imagewidth * -(-page.samplesperpixel // 5)
+        require_size(pixels, max_pixels)
+        if len(pages) > MAX_PAGES:
+            raise ValueError(f"it has more pages than the limit of {MAX_PAGES:,}")
+        if any(
+            start + length > file.filehandle.size
+            for start, length in zip(page.dataoffsets, page.databytecounts, strict=True)
+        ):
+            raise ValueError("the file is cut off")
+    if pages:
+        file.filehandle.seek(file.pages.next_page_offset)
+    if not pages or file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
+        raise ValueError("the file is cut off")
+    if len(pages) == 1 and (file.is_imagej or file.is_stk or file.is_shaped) and file.series[0].size > pages[0].size:
+        raise ValueError("it is a stack that lists only its first page; save it with one page per picture")
+    return pages
+
+
+def _page(stored: Any, path: Path, notes: list[str]) -> Page:
+    photometric = stored.photometric
+    raw_ycbcr = photometric == PHOTOMETRIC.YCBCR and stored.compression not in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+    if photometric not in MODELS or raw_ycbcr:
+        raise ValueError(f"its colour model, {getattr(photometric, 'name', photometric)}, is not supported")
+    if stored.imagedepth > 1 or stored.dtype is None or stored.dtype.kind not in "biuf":
+        raise ValueError("its pages are not flat pictures of real numbers")
+    samples = stored.asarray(squeeze=False)[:, 0]  # (planes, H, W, samples), where one of the two counts is 1
+    samples = samples[0] if len(samples) == 1 else np.moveaxis(samples[..., 0], 0, 2)
+    bits = stored.bitspersample if isinstance(stored.bitspersample, int) and stored.bitspersample % 8 else 0
+    if photometric == PHOTOMETRIC.PALETTE:
+        samples, bits = _looked_up(samples, stored.colormap), 0
+    elif 0 < bits < 8:
+        samples = np.round(samples * (255 / (2**bits - 1))).astype(np.uint8)
+
+    model, channels = MODELS[photometric]
+    has_alpha = bool(stored.extrasamples) and stored.extrasamples[0] != EXTRASAMPLE.UNSPECIFIED
+    if model == "grey" and samples.shape[2] > 1 and not has_alpha:
+        model, channels = "bands", samples.shape[2]
+    orientation, spare = tiff_tags.orientation(stored), samples[..., channels + has_alpha :]
+    native = Native(
+        tags=tiff_tags.kept_tags(stored, notes),
+        resolution=tiff_tags.resolution(stored),
+        inverted=photometric == PHOTOMETRIC.MINISWHITE,
+        premultiplied=has_alpha and stored.extrasamples[0] == EXTRASAMPLE.ASSOCALPHA,
+        planar=stored.planarconfig == tifffile.PLANARCONFIG.SEPARATE,
+        compressed=stored.compression != COMPRESSION.NONE,
+        spare=turned(spare, orientation) if spare.size else None,
+    )
+    metadata = replace(tiff_tags.metadata(stored, path), native=native)
+    page = Page(samples[..., :channels], model, samples[..., channels] if has_alpha else None, bits, metadata)
+    if native.premultiplied and page.alpha is not None:
+        page = _scaled(page, page.white / np.where(page.alpha > 0, page.alpha, page.white))
+    if photometric == PHOTOMETRIC.PALETTE:
+        page, note = from_palette(page)
+        notes.append(note)
+    return upright(_inverted(page) if native.inverted else page, orientation)
+
+
+def _looked_up(samples: np.ndarray, colormap: np.ndarray) -> np.ndarray:
+    table = (colormap if colormap.max() < 256 else colormap >> 8).T.astype(np.uint8)  # some writers store 8 bits
+    return np.dstack([table[samples[..., 0].astype(np.intp)], samples[..., 1:].astype(np.uint8)])
+
+
+def _inverted(page: Page) -> Page:
+    """Its own inverse. Floats have no white to count down from, so they stay as they are."""
+    return (
+        replace(page, colour=page.colour.dtype.type(page.white) - page.colour)
+        if page.colour.dtype.kind == "u"
+        else page
+    )
+
+
+def _scaled(page: Page, factor: np.ndarray) -> Page:
+    colour = page.colour * factor[..., None]
+    colour = colour if page.colour.dtype.kind == "f" else colour.round().clip(None, page.white)
+    return replace(page, colour=colour.astype(page.colour.dtype))
+
+
+def encode(picture: Picture) -> bytes:
+    file = io.BytesIO()
+    big = sum(page.colour.nbytes * 4 // 3 for page in picture.pages) > CLASSIC_BYTES
+    with tifffile.TiffWriter(file, bigtiff=big, byteorder="<", shaped=False, ome=False) as writer:
+        for page in picture.pages:
+            _write_page(writer, page, stack=len(picture.pages) > 1)
+    return file.getvalue()
+
+
+def _write_page(writer: Any, page: Page, stack: bool) -> None:
+    native = page.metadata.native if isinstance(page.metadata.native, Native) else Native()
+    page = _inverted(page) if native.inverted else page
+    if native.premultiplied and page.alpha is not None:
+        page = _scaled(page, page.alpha / page.white)
+    samples = page.samples() if native.spare is None else np.dstack([page.samples(), native.spare])
+    if 0 < page.bits < 8:
+        samples = np.round(samples * ((2**page.bits - 1) / 255)).astype(bool if page.bits == 1 else np.uint8)
+    extra = [] if page.alpha is None else ["assocalpha" if native.premultiplied else "unassalpha"]
+    count, planar = samples.shape[2] if samples.ndim == 3 else 1, native.planar and samples.ndim == 3
+    extra += ["unspecified"] * (count - len(extra) - {"rgb": 3, "cmyk": 4}.get(page.model, 1))
+    packed = page.bits > 1  # tifffile cannot compress these
+    writer.write(
+        np.moveaxis(samples, 2, 0) if planar else samples,
+        photometric="miniswhite" if native.inverted else PHOTOMETRICS[page.model],
+        planarconfig=None if count == 1 else "separate" if planar else "contig",
+        extrasamples=extra or None,
+        bitspersample=page.bits if packed else None,
+        # ImageJ takes an uncompressed stack to be one block, which pages written one by one are not.
+        compression="zlib" if (native.compressed or stack) and not packed else None,
+        metadata=None,
+        **tiff_tags.write_options(writer, page.metadata, native),
+    )
