@@ -1,0 +1,150 @@
+"""The command's arguments. Nothing here imports torch, so that mistakes are answered at once."""
+
+import argparse
+import math
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+from .. import __version__
+from ..choices import PRIORS, SOLVERS
+from ..files import formats
+from ..specs import FORMS, PAPER_BLUR, Spec
+from .report import one_line
+
+ESTIMATED = ("auto", "shake")
+BLURS = " | ".join([*(f"{family}:{form}" for family, form in FORMS.items()), "a kernel file", *ESTIMATED, "none"])
+PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+@dataclass(frozen=True)
+class Options:
+    inputs: list[str]
+    output: str | None
+    blur: Spec | Path | str
+    simulate: bool
+    reference: Path | None
+    prior: str
+    solver: str
+    noise: float | None
+    strength: float
+    iterations: int | None
+    linear: bool
+    recursive: bool
+    overwrite: bool
+    batch_size: int
+    max_pixels: int
+    device: str | None
+    plot: Path | None
+    save_kernel: Path | None
+    json: bool
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {one_line(message)}\n")
+
+
+def parse(argv: Sequence[str] | None) -> Options:
+    parser = _parser()
+    given = parser.parse_intermixed_args(argv)
+    given.blur = given.blur or (PAPER_BLUR if given.simulate else "auto")
+    if given.simulate and given.reference:
+        parser.error("--simulate takes IMAGE itself as the reference, so leave out --reference")
+    if given.prior == "learned" and given.solver != "itsegm":
+        parser.error("--prior learned has its own iteration, so leave out --solver")
+    if given.plot and given.plot.suffix.lower() not in PLOT_SUFFIXES:
+        parser.error(f"--plot {given.plot}: the name must end in one of {', '.join(PLOT_SUFFIXES)}")
+    if given.save_kernel and formats.by_suffix(given.save_kernel) not in (None, "PNG", "TIFF", "npy"):
+        parser.error(f"--save-kernel {given.save_kernel}: use .npy, .txt, .csv, .tif or .png, which keep its precision")
+    return Options(**vars(given))
+
+
+def _parser() -> Parser:
+    parser = Parser(prog="deblur", description="Sharpen blurred pictures.", allow_abbrev=False)
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="IMAGE", help=f"files, folders or globs: {formats.NAMES}")
+    add(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="a file, or a folder in which results keep their names (default: IMAGE_restored.EXT)",
+    )
+    add("--version", action="version", version=f"deblur {__version__}")
+
+    add = parser.add_argument_group("restoring").add_argument
+    add("--blur", type=_blur, metavar="SPEC", help=f"{BLURS} (default: auto)")
+    add("--prior", choices=PRIORS, default="tv", help="learned is sharper and slower (default: tv)")
+    add("--strength", type=positive(float), default=1.0, metavar="X", help="larger is smoother (default: 1)")
+    add(
+        "--noise",
+        type=positive(float, or_zero=True),
+        metavar="S",
+        help="its standard deviation as a share of white, such as 0.01; for floats, in their units (default: estimated)",
+    )
+    add("--linear", action="store_true", help="deblur in linear light")
+    add("--solver", choices=SOLVERS, default="itsegm", metavar="NAME", help=f"{', '.join(SOLVERS)} (default: itsegm)")
+    add("--iterations", type=positive(int), metavar="N", help="default: stop by itself")
+
+    add = parser.add_argument_group("inspecting").add_argument
+    add(
+        "--simulate",
+        action="store_true",
+        help=f"take IMAGE as sharp: blur it (default: {PAPER_BLUR}), add --noise (default: 0.01), restore, and report SNR",
+    )
+    add("--reference", type=Path, metavar="FILE", help="the sharp picture, to report SNR per iteration")
+    add("--plot", type=Path, metavar="FILE", help="draw the pictures, the kernel and the curve")
+    add("--save-kernel", type=Path, metavar="FILE", help="write the kernel, for --blur FILE")
+    add("--json", action="store_true", help="print one JSON record per file")
+
+    add = parser.add_argument_group("batches").add_argument
+    add("-r", "--recursive", action="store_true", help="look in subfolders too")
+    add("--overwrite", action="store_true", help="replace existing results instead of skipping them")
+    add(
+        "--batch-size", type=positive(int), default=16, metavar="N", help="pictures of one size per solve (default: 16)"
+    )
+    add("--device", type=device_name, metavar="D", help="cpu, cuda, cuda:N or mps (default: the best present)")
+    add(
+        "--max-pixels",
+        type=positive(int),
+        default=formats.MAX_PIXELS,
+        metavar="N",
+        help=f"per file (default: {formats.MAX_PIXELS:,})",
+    )
+    return parser
+
+
+def positive(kind: type[int] | type[float], or_zero: bool = False) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if not (0 < number < math.inf or (or_zero and number == 0)) or kind(number) != number:
+            wanted = f"a {'whole ' * (kind is int)}number {'of at least' if or_zero else 'above'} 0"
+            raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+        return kind(number)
+
+    return convert
+
+
+def _blur(text: str) -> Spec | Path | str:
+    if text in (*ESTIMATED, "none"):
+        return text
+    if os.path.isfile(text):  # noqa: PTH113  # unlike Path, it does not raise on an impossible name
+        return Path(text)
+    if text.partition(":")[0] not in FORMS:
+        raise argparse.ArgumentTypeError(f"{text!r} is no such file, and no known blur: use {BLURS}")
+    try:
+        return Spec.parse(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def device_name(text: str) -> str | None:
+    if not re.fullmatch(r"auto|cpu|mps|cuda(:\d{1,3})?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not cpu, cuda, cuda:N or mps")
+    return None if text == "auto" else text

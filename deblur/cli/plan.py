@@ -1,0 +1,188 @@
+"""Which files to read, and where each result goes.
+
+The plan does not depend on which results exist already, so every machine and every rerun makes the same one.
+"""
+
+import glob
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..files import formats
+from ..files.errors import FileError, naming
+
+if TYPE_CHECKING:
+    from .arguments import Options
+
+RESULT_MARK, BLURRED_MARK = "_restored", "_blurred"
+
+
+class Task(NamedTuple):
+    source: Path
+    target: Path
+    blurred: Path | None  # where --simulate saves the blurred picture
+
+
+class Found(NamedTuple):
+    path: Path
+    name: Path  # below the folder that was given
+    named: bool  # by the user, rather than met in a folder
+
+
+@dataclass
+class Plan:
+    tasks: list[Task] = field(default_factory=list)
+    errors: list[FileError] = field(default_factory=list)
+    not_pictures: list[Path] = field(default_factory=list)
+    earlier_results: list[Path] = field(default_factory=list)
+
+
+def make_plan(options: "Options") -> Plan:
+    plan, output = Plan(), None if options.output is None else Path(options.output)
+    single = len(options.inputs) == 1 and os.path.isfile(options.inputs[0])  # noqa: PTH113
+    folder = output if output is not None and _is_folder(options, output) else None
+    helpers = {_real(path) for path in (options.reference, options.blur) if isinstance(path, Path)}
+
+    sources: dict[Path, Found] = {}
+    for found in (one for text in options.inputs for one in _expand(text, options.recursive, folder, plan)):
+        if not found.named and _real(found.path) in helpers:
+            continue
+        if not found.named and found.path.stem.endswith(RESULT_MARK) and (folder is None or _has_original(found.path)):
+            plan.earlier_results.append(found.path)
+        elif single or _may_be_picture(found.path):
+            sources.setdefault(_real(found.path), found)
+        else:
+            plan.not_pictures.append(found.path)
+    if not sources and not plan.errors:
+        raise FileError(
+            ", ".join(options.inputs[:3]),
+            "no pictures found" + ("" if options.recursive else "; --recursive looks in subfolders"),
+        )
+
+    names = _distinct_names(list(sources.values()))
+    tasks = {
+        real: _task(found.path, folder / names[found.path] if folder else output, options.simulate)
+        for real, found in sources.items()
+    }
+    # A shell's glob names earlier results along with the pictures that they came from.
+    made = {_real(path): real for real, task in tasks.items() for path in (task.target, task.blurred) if path}
+    for real in [real for real in tasks if made.get(real, real) != real and _is_result_of(real, made[real], folder)]:
+        plan.earlier_results.append(tasks.pop(real).source)
+    if len(tasks) > 1:
+        for flag, value in (
+            ("--plot", options.plot),
+            ("--save-kernel", options.save_kernel),
+            ("--reference", options.reference),
+        ):
+            if value:
+                raise FileError(value, f"{flag} takes one picture, but {len(tasks)} were given")
+        if output and not folder:
+            raise FileError(output, f"one file cannot hold {len(tasks)} results; give a folder")
+
+    taken = dict.fromkeys({*tasks, *helpers}, "an input")
+    for task in tasks.values():
+        outputs = [path for path in (task.target, task.blurred, options.plot, options.save_kernel) if path]
+        try:
+            with naming(task.source):
+                _claim(task, outputs, taken)
+            plan.tasks.append(task)
+        except FileError as error:
+            plan.errors.append(error)
+    return plan
+
+
+def _is_folder(options: "Options", output: Path) -> bool:
+    if output.is_dir() or str(options.output).endswith(("/", os.sep)):
+        return True
+    if formats.by_suffix(output) or output.exists():
+        return False
+    first, *others = map(Path, options.inputs)
+    return bool(others) or not first.is_file() or not output.suffix
+
+
+def _expand(text: str, recursive: bool, output: Path | None, plan: Plan) -> Iterator[Found]:
+    named = os.path.lexists(text)
+    matches = [Path(text)] if named else sorted(map(Path, glob.glob(text, recursive=True)))  # noqa: PTH207
+    if not matches:
+        plan.errors.append(FileError(text, "no such file or folder"))
+    for path in matches:
+        # What lies in the output folder is a result, unless that folder is where the user pointed.
+        if (
+            output
+            and not named
+            and _real(output) in (_real(path), *_real(path).parents)
+            and _real(output) not in _real(Path(text)).parents
+        ):
+            continue
+        if not path.is_dir():
+            yield Found(path, Path(path.name), named)
+            continue
+        for parent, folders, files in os.walk(
+            path, onerror=lambda error: plan.errors.append(FileError(error.filename, str(error.strerror)))
+        ):
+            folders[:] = sorted(
+                name
+                for name in folders
+                if recursive
+                and not name.startswith(".")
+                and not (output and _real(Path(parent, name)) == _real(output))
+            )
+            for file in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
+                yield Found(file, file.relative_to(path), False)
+
+
+def _may_be_picture(path: Path) -> bool:
+    """A file with a picture's name always counts, so that a broken one is reported."""
+    try:
+        return bool(formats.by_suffix(path) or (path.is_file() and formats.by_content(path)))
+    except OSError:
+        return True
+
+
+def _has_original(path: Path) -> bool:
+    return path.with_name(path.stem.removesuffix(RESULT_MARK) + path.suffix).exists()
+
+
+def _is_result_of(path: Path, source: Path, folder: Path | None) -> bool:
+    return path.stem in (source.stem + RESULT_MARK, source.stem + BLURRED_MARK) or (
+        folder is not None and _real(folder) in path.parents
+    )
+
+
+def _distinct_names(sources: list[Found]) -> dict[Path, Path]:
+    """Files of one name keep the folders that tell them apart. Case does not, on every file system."""
+    counts = Counter(str(found.name).casefold() for found in sources)
+    clashing = {
+        found.path: Path(os.path.abspath(found.path)) for found in sources if counts[str(found.name).casefold()] > 1
+    }
+    root = os.path.commonpath([path.parent for path in clashing.values()]) if clashing else ""
+    return {
+        found.path: clashing[found.path].relative_to(root) if found.path in clashing else found.name
+        for found in sources
+    }
+
+
+def _task(source: Path, target: Path | None, simulate: bool) -> Task:
+    def marked(path: Path, mark: str) -> Path:
+        return path.with_name(path.stem + mark + path.suffix)
+
+    blurred = marked(target or source, BLURRED_MARK) if simulate else None
+    return Task(source, target or marked(source, RESULT_MARK), blurred)
+
+
+def _claim(task: Task, outputs: list[Path], taken: dict[Path, str]) -> None:
+    if task.target.suffix.lower() != task.source.suffix.lower() and not formats.by_suffix(task.target):
+        raise FileError(task.target, f"the name does not end as one of {formats.NAMES} does")
+    for path in outputs:
+        if (real := _real(path)) in taken or (path.exists() and task.source.exists() and path.samefile(task.source)):
+            raise ValueError(f"writing {path} would replace {taken.get(real, 'an input')}")
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder")
+        taken[real] = f"an output of {task.source}"
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))

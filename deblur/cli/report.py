@@ -1,0 +1,114 @@
+"""What is printed: results on standard output, as text or JSON, and notes and errors on standard error."""
+
+import json
+import math
+import os
+import shlex
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, TextIO
+
+from ..files.errors import FileError
+from .plan import Plan, Task
+
+JSON_VERSION = 1
+
+
+@dataclass(frozen=True)
+class PageReport:
+    blur: str  # as --blur takes it
+    estimated: bool
+    strength: float
+    noise: float | None = None  # as --noise takes it; None where the pixels pass through
+    iterations: int = 0
+    input_snr: float | None = None
+    snr: list[float] | None = None
+
+
+def one_line(text: str) -> str:
+    """A file's name may hold line breaks, terminal codes or undecodable bytes."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+class Report:
+    def __init__(self, as_json: bool) -> None:
+        self.as_json, self.failed = as_json, False
+        self.bar: Any = None
+
+    def say(self, text: str) -> None:
+        self._print(f"deblur: {text}", sys.stderr)
+
+    def plan(self, plan: Plan) -> None:
+        for error in plan.errors:
+            self.error(error)
+        for paths, why in (plan.not_pictures, "not a supported picture"), (plan.earlier_results, "an earlier result"):
+            if paths:
+                self.say(f"passed over {paths[0]}" + f" and {len(paths) - 1} more" * (len(paths) > 1) + f": {why}")
+
+    def skips(self, task: Task, overwrite: bool) -> bool:
+        if overwrite or not os.path.lexists(task.target):
+            return False
+        if self.as_json:
+            self._record(task.source, "skipped", output=str(task.target))
+        else:
+            self._print(f"{task.source}: skipped, since {task.target} exists; --overwrite replaces it", sys.stdout)
+        return True
+
+    def error(self, error: FileError, source: Path | None = None) -> None:
+        self.failed = True
+        self.say(f"error: {error}")
+        if self.as_json:
+            self._record(source or error.args[0], "failed", error=str(error))
+
+    def done(self, task: Task, pages: list[PageReport], notes: list[str]) -> None:
+        for note in notes:
+            self.say(f"{task.source}: {note}")
+        if self.as_json:
+            status = "restored" if any(page.iterations for page in pages) else "unchanged"
+            records = [{key: _finite(value) for key, value in asdict(page).items()} for page in pages]
+            blurred = task.blurred and str(task.blurred)
+            self._record(
+                task.source, status, output=str(task.target), blurred=blurred, notes=notes, **records[0], pages=records
+            )
+            return
+        for number, page in enumerate(pages, 1):
+            name = f"{task.source}" + f", page {number}" * (len(pages) > 1)
+            self._print(f"{name}: {_summary(page)} -> {task.target}", sys.stdout)
+            if page.snr is not None:
+                self._print(
+                    f"  blurred input: SNR {page.input_snr:.2f} dB" + f" -> {task.blurred}" * bool(task.blurred),
+                    sys.stdout,
+                )
+                for iteration, snr in enumerate(page.snr, 1):
+                    self._print(f"  iteration {iteration}: SNR {snr:.2f} dB", sys.stdout)
+
+    def _record(self, source: object, status: str, **fields: Any) -> None:
+        record = {"version": JSON_VERSION, "input": str(source), "output": None, "status": status, "error": None}
+        self._print(json.dumps(record | fields, allow_nan=False), sys.stdout)
+
+    def _print(self, text: str, stream: TextIO) -> None:
+        encoding = stream.encoding or "utf-8"
+        if self.bar is not None:
+            self.bar.clear()
+        # One write, so that the lines of several processes do not mix.
+        stream.write(one_line(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        stream.flush()
+        if self.bar is not None:
+            self.bar.refresh()
+
+
+def _summary(page: PageReport) -> str:
+    if page.noise is None and page.estimated:
+        return "no blur found, so it is unchanged (--simulate tries deblur on a sharp picture)"
+    if page.noise is None:
+        return f"--blur {shlex.quote(page.blur)} leaves it unchanged"
+    replay = f"--blur {shlex.quote(page.blur)}" + f" --strength {page.strength:g}" * (page.strength != 1)
+    return f"{'found' if page.estimated else 'used'} {replay} (noise {page.noise:.2g}, {page.iterations} iterations)"
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, which is the SNR of a perfect result."""
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
