@@ -83,7 +83,7 @@ def _parser() -> Parser:
         "--noise",
         type=positive(float, or_zero=True),
         metavar="S",
-        help="its standard deviation as a share of white, such as 0.01; for floats, in their units (default: estimated)",
+        help="standard deviation as a share of white, such as 0.01; for floats, in their units (default: estimated)",
     )
     add("--linear", action="store_true", help="deblur in linear light")
     add("--solver", choices=SOLVERS, default="itsegm", metavar="NAME", help=f"{', '.join(SOLVERS)} (default: itsegm)")
@@ -93,7 +93,7 @@ def _parser() -> Parser:
     add(
         "--simulate",
         action="store_true",
-        help=f"take IMAGE as sharp: blur it (default: {PAPER_BLUR}), add --noise (default: 0.01), restore, and report SNR",
+        help=f"take IMAGE as sharp: blur it ({PAPER_BLUR} or --blur), add noise (0.01 or --noise), restore, report SNR",
     )
     add("--reference", type=Path, metavar="FILE", help="the sharp picture, to report SNR per iteration")
     add("--plot", type=Path, metavar="FILE", help="draw the pictures, the kernel and the curve")
@@ -134,7 +134,7 @@ def positive(kind: type[int] | type[float], or_zero: bool = False) -> Callable[[
 def _blur(text: str) -> Spec | Path | str:
     if text in (*ESTIMATED, "none"):
         return text
-    if os.path.isfile(text):  # noqa: PTH113  # unlike Path, it does not raise on an impossible name
+    if os.path.isfile(text):
         return Path(text)
     if text.partition(":")[0] not in FORMS:
         raise argparse.ArgumentTypeError(f"{text!r} is no such file, and no known blur: use {BLURS}")

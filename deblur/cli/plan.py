@@ -42,7 +42,7 @@ class Plan:
 
 def make_plan(options: "Options") -> Plan:
     plan, output = Plan(), None if options.output is None else Path(options.output)
-    single = len(options.inputs) == 1 and os.path.isfile(options.inputs[0])  # noqa: PTH113
+    single = len(options.inputs) == 1 and os.path.isfile(options.inputs[0])
     folder = output if output is not None and _is_folder(options, output) else None
     helpers = {_real(path) for path in (options.reference, options.blur) if isinstance(path, Path)}
 
@@ -105,7 +105,7 @@ def _is_folder(options: "Options", output: Path) -> bool:
 
 def _expand(text: str, recursive: bool, output: Path | None, plan: Plan) -> Iterator[Found]:
     named = os.path.lexists(text)
-    matches = [Path(text)] if named else sorted(map(Path, glob.glob(text, recursive=True)))  # noqa: PTH207
+    matches = [Path(text)] if named else sorted(map(Path, glob.glob(text, recursive=True)))
     if not matches:
         plan.errors.append(FileError(text, "no such file or folder"))
     for path in matches:

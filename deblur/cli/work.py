@@ -75,7 +75,7 @@ def load(task: Task, options: Options, kernel: Tensor | None) -> Loaded:
     with naming(task.source):
         if options.noise and options.noise >= 1 and pages[0].colour.dtype.kind != "f":
             raise ValueError(
-                f"--noise is a share of white: for {options.noise:g} grey levels give {options.noise / pages[0].white:.2g}"
+                f"--noise is a share of white: for that many grey levels give {options.noise / pages[0].white:.2g}"
             )
         if options.simulate:
             blur = PAPER_BLUR.kernel() if kernel is None else kernel

@@ -15,15 +15,17 @@ from torch.nn.functional import pad
 from .. import arrays, kernels
 from .crops import edge_width, informative_crops
 from .likelihood import Likelihood
-from .parametric import best_fits, on_the_safe_side
+from .parametric import best_fits, on_the_safe_side, pinned_by
 from .shake import shake_kernel
 
 SMALLEST_SIDE = 48
 # Edge widths in pixels: that of a crisp picture, the most for a sharp one, and the least for a plainly blurred one.
 CRISP, SHARP, BLURRED = 2.4, 3.4, 4.6
+SLIGHT = 3.0  # a blur that leaves edges narrower than this is not worth undoing
 # The least gain that counts for each: sharp edges take a lot to overrule.
 GAIN_IF_SHARP, GAIN_IF_SOFT, GAIN_IF_BLURRED = 0.07, 0.035, 0.012
-STRONG_GAIN = 0.025
+WEAK_MARGIN = 0.015  # a gain no further above the least is weak evidence, unless its zeros pin the blur's size
+PINNED = 0.008
 # Past these gains no free-form kernel is tried. Shake often resembles a straight motion, and rarely a round blur.
 DECISIVE_GAIN = {"gaussian": 0.045, "disk": 0.045, "motion": 0.1}
 FREE_FORM_MARGIN = 0.015  # for its many more degrees of freedom
@@ -49,27 +51,24 @@ def find_blur(picture: Tensor, free_form: bool = False) -> Estimate:
         return nothing
     with arrays.full_precision(crops.device):
         width = edge_width(crops)
-        if free_form:
-            return Estimate(_shake(picture, width), "shake")
         likelihood = Likelihood(crops)
+        if free_form:
+            return Estimate(_shake(picture, width, likelihood)[0], "shake")
         unblurred = float(likelihood.losses([nothing.kernel]))
-        found, gain, decisive = nothing, 0.0, False
+        found, gain, pinned, decisive = nothing, 0.0, False, False
         for fit in best_fits(likelihood):
             # A blur too slight to see, or too slight for these edges, is the picture's own softness misread.
-            if (own := _edge_width_of(fit.spec.kernel())) > max(1.25 * CRISP, 0.62 * width):
+            if (own := _edge_width_of(fit.spec.kernel())) > max(SLIGHT, 0.62 * width):
                 spec, gain = on_the_safe_side(fit.spec), unblurred - fit.loss
-                found, decisive = (
-                    Estimate(spec.kernel(), str(spec)),
-                    gain > DECISIVE_GAIN[spec.family] and own > 0.8 * width,
-                )
+                found, decisive = Estimate(spec.kernel(), str(spec)), gain > DECISIVE_GAIN[spec.family] and own > 0.8 * width
+                pinned = width >= BLURRED and pinned_by(likelihood, fit) > PINNED
                 break
         if width >= BLURRED and not decisive:
-            kernel = _shake(picture, width)
-            free_gain = unblurred - float(likelihood.losses([kernel]))
-            if free_gain > max(gain, 0) + FREE_FORM_MARGIN and _edge_width_of(kernel) > 1.25 * CRISP:
-                found, gain = Estimate(kernel, "shake"), free_gain
+            kernel, loss = _shake(picture, width, likelihood)
+            if unblurred - loss > max(gain, 0) + FREE_FORM_MARGIN and _edge_width_of(kernel) > SLIGHT:
+                found, gain, pinned = Estimate(kernel, "shake"), unblurred - loss, False
     least = GAIN_IF_SHARP if width < SHARP else GAIN_IF_SOFT if width < BLURRED else GAIN_IF_BLURRED
-    return nothing if gain < least else found._replace(weak=gain < least + STRONG_GAIN - GAIN_IF_BLURRED)
+    return nothing if gain < least else found._replace(weak=gain < least + WEAK_MARGIN and not pinned)
 
 
 @torch.no_grad()
@@ -93,10 +92,13 @@ def _spectral_crops(picture: Tensor, largest: int, most: int) -> Tensor:
     return informative_crops(picture, min(largest, min(picture.shape[1:]) * 3 // 4 // 16 * 16), most, overlap=5)
 
 
-def _shake(picture: Tensor, width: float) -> Tensor:
+def _shake(picture: Tensor, width: float, likelihood: Likelihood) -> tuple[Tensor, float]:
+    """The better of a tight and a loose free-form estimate, and its loss."""
     side = min(max(33, round(4.5 * width)), 65, min(picture.shape[1:]) // 4) | 1
-    roomy = picture.shape[1] * picture.shape[2] > 2 * 320**2
-    return shake_kernel(informative_crops(picture, 288, 2 if roomy else 1, overlap=1), side)
+    crops = informative_crops(picture, 320, 1, overlap=3)
+    candidates = [shake_kernel(crops, side, most_mass) for most_mass in (1.08, 1.4)]
+    tight, loose = likelihood.losses(candidates).tolist()
+    return (candidates[1], loose) if loose < tight - 0.005 else (candidates[0], tight)
 
 
 def _edge_width_of(kernel: Tensor) -> float:

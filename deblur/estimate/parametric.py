@@ -45,6 +45,14 @@ def best_fits(likelihood: Likelihood) -> list[Fit]:
     return fits
 
 
+def pinned_by(likelihood: Likelihood, fit: Fit) -> float:
+    """How much worse a blur 15% larger or smaller does. Zeros that match the picture's make this large."""
+    size, *rest = fit.spec.numbers
+    if fit.spec.family == "gaussian":
+        return 0.0
+    return _best(likelihood, [Spec(fit.spec.family, (size * factor, *rest)) for factor in (0.85, 1.15)]).loss - fit.loss
+
+
 def on_the_safe_side(spec: Spec) -> Spec:
     """A Gaussian has no zeros to pin its size, takes in the scene's own softness, and rings if overstated."""
     return _gaussian(0.96 * spec.numbers[1]) if _is_whole_gaussian(spec) else spec

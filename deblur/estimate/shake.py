@@ -16,12 +16,13 @@ ZOOM = 2**0.5
 ROUNDS, FINEST_ROUNDS = 6, 16
 # The price of an edge falls, so that the strongest decide first.
 FIRST_EDGE_COST, LAST_EDGE_COST = 0.3, 0.015
-# Letting a fit sum to a little over one counters the pull towards no blur; much more lets a haze grow.
-MOST_MASS = 1.08
 
 
-def shake_kernel(crops: Tensor, side: int) -> Tensor:
-    """`crops` is (P, h, w), of about unit contrast, and `side` the odd size of the largest kernel to look for."""
+def shake_kernel(crops: Tensor, side: int, most_mass: float) -> Tensor:
+    """`crops` is (P, h, w), of about unit contrast, and `side` the odd size of the largest kernel to look for.
+
+    A fit may sum to `most_mass` before it is scaled to one. More counters the pull towards no blur, but lets haze grow.
+    """
     levels = math.ceil(math.log(side / 5, ZOOM))
     kernel = crops.new_tensor([[0, 0, 0], [1, 1, 0], [0, 0, 0]]) * 0.25 + 1 / 18
     for level in range(levels, -1, -1):
@@ -33,7 +34,7 @@ def shake_kernel(crops: Tensor, side: int) -> Tensor:
             progress = 0.2 * (1 - level / levels) + 0.8 * n / (rounds - 1)
             canvas = Canvas(small, kernel[None, None])
             edges = _strong_edges(canvas, FIRST_EDGE_COST * (LAST_EDGE_COST / FIRST_EDGE_COST) ** progress)
-            kernel = _fitted(kernel, edges, canvas, ridge=3e-4 * small.numel())
+            kernel = _fitted(kernel, edges, canvas, 3e-4 * small.numel(), most_mass)
         kernel = _pruned(kernel)
     return _centred(kernel)
 
@@ -56,7 +57,7 @@ def _strong_edges(canvas: Canvas, edge_cost: float) -> Tensor:
     return edges
 
 
-def _fitted(kernel: Tensor, gradients: Tensor, canvas: Canvas, ridge: float) -> Tensor:
+def _fitted(kernel: Tensor, gradients: Tensor, canvas: Canvas, ridge: float, most_mass: float) -> Tensor:
     """argmin ‖k ∗ gradients − ∇v‖² + ridge ‖k‖² over k ≥ 0, by accelerated projected gradients."""
     side, sharp = len(kernel), torch.fft.rfft2(gradients)
     # Beyond the frame the picture is taken to be what the model says, so that the FFT applies.
@@ -74,15 +75,15 @@ def _fitted(kernel: Tensor, gradients: Tensor, canvas: Canvas, ridge: float) -> 
     current = ahead = kernel
     for n in range(20):
         slope = torch.fft.irfft2(torch.fft.rfft2(ahead, s=grid) * gain, s=grid)[:side, :side] - target
-        following = _within_simplex(ahead - step * slope)
+        following = _within_simplex(ahead - step * slope, most_mass)
         current, ahead = following, torch.lerp(following, current, -n / (n + 3))
     found = current + 1e-12 * kernel
     return found / found.sum()
 
 
-def _within_simplex(weights: Tensor) -> Tensor:
+def _within_simplex(weights: Tensor, mass: float) -> Tensor:
     ordered = weights.flatten().sort(descending=True).values
-    excess = (ordered.cumsum(0) - MOST_MASS) / torch.arange(1, len(ordered) + 1, device=weights.device)
+    excess = (ordered.cumsum(0) - mass) / torch.arange(1, len(ordered) + 1, device=weights.device)
     return (weights - excess.max().clamp_min(0)).clamp_min(0)
 
 

@@ -1,12 +1,12 @@
 """What a solve returns."""
 
 from dataclasses import dataclass
-from enum import Enum
+from enum import StrEnum
 
 from torch import Tensor
 
 
-class Status(str, Enum):
+class Status(StrEnum):
     """Why a problem stopped. A member equals its text, as in `status == "converged"`."""
 
     MAX_ITERATIONS = "max_iterations"
@@ -14,9 +14,6 @@ class Status(str, Enum):
     SMALL_CHANGE = "small_change"  # the paper's rule, which does not mean that a solution is near
     DIVERGED = "diverged"  # NaN, overflow or runaway growth
     CALLBACK = "callback"
-
-    def __str__(self) -> str:
-        return self.value
 
 
 STATUSES = tuple(Status)
