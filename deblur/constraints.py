@@ -7,7 +7,7 @@ from torch.nn.functional import pad
 from . import vi
 from .estimate.survey import Units
 from .inequality import Inequality
-from .vi.algebra import norm
+from .vi.algebra import norm, per_problem
 
 NEWTON_STEPS = 20
 
@@ -20,6 +20,9 @@ def on_points(
     def picture(point: Tensor) -> Tensor:
         return units.apply(canvas.crop(inequality.scene(point)))
 
+    def c(point: Tensor) -> Tensor:
+        return constraint._value(picture(point)).flatten()
+
     def gradient(point: Tensor) -> Tensor:
         return inequality.pull_back(pad(constraint.gradient(picture(point)) * units.scale, canvas.margins))
 
@@ -30,13 +33,13 @@ def on_points(
 
     # Scaling c leaves the set as it is, but (3.3) compares c′ with A. Scale it by its Lagrange multiplier,
     # of which one Newton step from the start gives an estimate.
-    slope = norm(gradient(start)).detach()
+    slope = norm(gradient(start)).detach().flatten()
     sloped = slope > 0
     slope = torch.where(sloped, slope, 1)
-    multiplier = torch.where(sloped, (constraint._value(picture(start)).detach() / slope).clamp_min(0.01) / slope, 1e-6)
+    multiplier = torch.where(sloped, (c(start).detach() / slope).clamp_min(0.01) / slope, 1e-6)
     return vi.LevelSet(
-        lambda point: multiplier * constraint._value(picture(point)),
-        lambda point: multiplier * gradient(point),
+        lambda point: multiplier * c(point),
+        lambda point: per_problem(multiplier, point) * gradient(point),
         projection if project else None,
     )
 

@@ -91,7 +91,7 @@ def _variational(job: Job, method: Method, canvas: Canvas, error: Error | None) 
         solver = CONSTRAINED_ITSEGM
     # A set's own projection is the right one in the plain inner product alone.
     euclidean = method.constraint is not None and isinstance(solver, NEED_PROJECTION)
-    prior = TotalVariation.fitted_to(job.survey, job.strength)
+    prior = TotalVariation.fitted_to(job.survey, job.strength, job.picture.shape[1])
     inequality = Inequality(canvas, prior, job.survey.noise, method.prior == "tv", euclidean)
     start = inequality.start(border_steps=0 if max(job.kernel.shape[2:]) <= SHORT_KERNEL else 2)
     constraint = (

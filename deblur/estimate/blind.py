@@ -29,7 +29,7 @@ PINNED = 0.008
 # Past these gains no free-form kernel is tried. Shake often resembles a straight motion, and rarely a round blur.
 DECISIVE_GAIN = {"gaussian": 0.045, "disk": 0.045, "motion": 0.1}
 FREE_FORM_MARGIN = 0.015  # for its many more degrees of freedom
-WRONG_LOSS = 0.04
+WRONG_LOSS = 0.02
 GENTLE = 3.0
 
 
@@ -60,7 +60,10 @@ def find_blur(picture: Tensor, free_form: bool = False) -> Estimate:
             # A blur too slight to see, or too slight for these edges, is the picture's own softness misread.
             if (own := _edge_width_of(fit.spec.kernel())) > max(SLIGHT, 0.62 * width):
                 spec, gain = on_the_safe_side(fit.spec), unblurred - fit.loss
-                found, decisive = Estimate(spec.kernel(), str(spec)), gain > DECISIVE_GAIN[spec.family] and own > 0.8 * width
+                found, decisive = (
+                    Estimate(spec.kernel(), str(spec)),
+                    gain > DECISIVE_GAIN[spec.family] and own > 0.8 * width,
+                )
                 pinned = width >= BLURRED and pinned_by(likelihood, fit) > PINNED
                 break
         if width >= BLURRED and not decisive:

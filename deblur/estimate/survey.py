@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import avg_pool2d
 
 from .. import fourier
+from ..colour import to_opponent
 from . import patches
 from .noise import noise_variance
 
@@ -50,6 +52,7 @@ class Survey(NamedTuple):
 
     noise: Tensor  # for RGB, that of the mean of the channels
     detail: Tensor  # the RMS gradient that a Wiener filter recovers
+    colourfulness: Tensor  # that of the colour planes, as a share of `detail`
     kept: Tensor  # the share of frequencies that the blur lets through
     pixel_noise: Tensor  # of one channel, in the picture's own units
 
@@ -62,17 +65,13 @@ def survey(batch: Tensor, kernel: Tensor, units: Units, visible: Tensor | None, 
     shape = (min(side, max(frame[0] // 2 * 2, 1)), min(side, max(frame[1] // 2 * 2, 1)))
     places = patches.corners(frame, shape, most=1024 // side)
     sample = units.remove(patches.cut_out(batch, places, shape))
+    seen = None if visible is None else patches.cut_out(visible, places, shape).to(sample)
+    power = patches.periodogram(to_opponent(sample)).mean(2) / _live_share(sample, seen)
     # Brightness has most of the detail, and shows noise that the channels share at its full harm.
-    if batch.shape[1] == 3:
-        sample, kernel = sample.mean(1, keepdim=True), kernel.mean(1, keepdim=True)
-    pooled = math.sqrt(batch.shape[1] / sample.shape[1])
-
-    # Clipped and transparent areas have no noise, and must not thin out that of the rest.
-    live = (sample > sample.amin((2, 3, 4), keepdim=True)) & (sample < sample.amax((2, 3, 4), keepdim=True))
-    if visible is not None:
-        live = live & patches.cut_out(visible, places, shape).to(live.device)
-    share = (live.to(sample.dtype).flatten(3) @ patches.hann(sample).square().flatten()).mean(2)
-    power = patches.periodogram(sample).mean(2) / share.clamp_min(0.1)[..., None, None]
+    rgb = batch.shape[1] == 3
+    if rgb:
+        power, colour_power, kernel = power[:, :1] / 3, power[:, 1:] / 3, kernel.mean(1, keepdim=True)
+    pooled = math.sqrt(3) if rgb else 1
 
     laplacian = fourier.laplacian(shape, sample)
     finer = [-(-reach // length) for reach, length in zip(kernel.shape[2:], shape, strict=True)]
@@ -86,7 +85,22 @@ def survey(batch: Tensor, kernel: Tensor, units: Units, visible: Tensor | None, 
     else:
         level = noise_variance(power, passed, laplacian).mean(1).sqrt().view(-1, 1, 1, 1)
     level = level.clamp_min(LEAST_NOISE)
-    gain = passed / (passed + 20 * level.square() * laplacian).square()
-    detail = ((power * gain * laplacian).mean((1, 2, 3), keepdim=True) + 1e-4).sqrt()
+    gain = passed * laplacian / (passed + 20 * level.square() * laplacian).square()
+
+    def gradient(spectrum: Tensor) -> Tensor:
+        return ((spectrum * gain).mean((1, 2, 3), keepdim=True).clamp_min(0) + 1e-4).sqrt()
+
+    detail = gradient(power)
+    colourfulness = gradient(colour_power - level.square()) / detail if rgb else torch.ones_like(detail)
     kept = (passed / (passed + 0.03 * laplacian)).mean((1, 2, 3), keepdim=True)
-    return Survey(level, detail, kept.expand_as(level), level * units.scale * pooled)
+    return Survey(level, detail, colourfulness, kept.expand_as(level), level * units.scale * pooled)
+
+
+def _live_share(sample: Tensor, seen: Tensor | None) -> Tensor:
+    """Blank, clipped and transparent areas have no noise, and must not thin out that of the rest."""
+    if min(sample.shape[3:]) < 16:
+        return sample.new_ones(())
+    changes = sample.detach().diff(dim=3)[..., 1:].abs().mean(1)
+    live = (avg_pool2d(changes, 8) > 0).to(sample.dtype)
+    live = live if seen is None else live * avg_pool2d(seen[:, 0, :, 1:, 1:], 8)
+    return (live * patches.hann(live).square()).sum((2, 3)).mean(1).clamp_min(0.1).view(-1, 1, 1, 1)

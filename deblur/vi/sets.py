@@ -26,7 +26,7 @@ class LevelSet:
 
     def _value(self, x: Tensor) -> Tensor:
         value = self.c(x)
-        if value.numel() != len(x):
+        if value.numel() != x.shape[0]:
             raise ValueError(f"c must give one value for each of the {len(x)} problems, got shape {tuple(value.shape)}")
         return per_problem(value, x)
 
