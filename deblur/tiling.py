@@ -9,8 +9,8 @@ from torch import Tensor
 from .job import Job, Method, Trace
 from .solving import solve
 
-# The side of the largest square that is solved at once.
-CPU_SIDE, GPU_SIDE = 560, 2048
+# The side of a grey tile.
+CPU_SIDE, GPU_SIDE = 760, 2048
 SMALLEST_SIDE = 64
 
 
@@ -29,11 +29,12 @@ def run(job: Job, method: Method) -> tuple[Tensor, Trace]:
 
 
 def _in_pieces(job: Job, method: Method, side: int) -> tuple[Tensor, Trace]:
-    count, _, height, width = job.picture.shape
-    rows, columns = (_spans(job, method, dim, side) for dim in (2, 3))
+    count, channels, height, width = job.picture.shape
+    tile = int(side / channels**0.25)
+    rows, columns = (_spans(job, dim, tile, short_of_memory=side < CPU_SIDE) for dim in (2, 3))
     # A picture that is only a little too large is quicker whole than with overlaps.
-    tiled = len(rows) * len(columns) > 1 and height * width > 2 * side**2
-    together = 1 if tiled else max(1, side**2 // (height * width * job.picture.shape[1]))
+    tiled = len(rows) * len(columns) > 1 and height * width > 2 * tile**2
+    together = 1 if tiled else max(1, side**2 // (2 * height * width * channels))
     if not tiled and count <= together:
         return solve(job, method)
     result, traces = torch.empty_like(job.picture), []
@@ -63,10 +64,10 @@ def _in_tiles(job: Job, method: Method, rows: list[Span], columns: list[Span], r
     return Trace.of_tiles(traces)
 
 
-def _spans(job: Job, method: Method, dim: int, side: int) -> list[Span]:
+def _spans(job: Job, dim: int, side: int, short_of_memory: bool) -> list[Span]:
     length = job.picture.shape[dim]
-    margin = job.kernel.shape[dim] * 3 // 2 + (20 if method.prior == "learned" else 8)
-    count = math.ceil(length / max(side - 2 * margin, 4 * margin if side >= CPU_SIDE else side // 2))
+    margin = 2 * job.kernel.shape[dim] + 18  # an error at a tile's edge rings over several kernel lengths
+    count = math.ceil(length / max(side - 2 * margin, side // 3 if short_of_memory else 3 * margin))
     edges = [index * length // count for index in range(count + 1)]
     return [
         (slice(start, stop), slice(max(0, start - margin), min(length, stop + margin)))
