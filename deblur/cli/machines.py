@@ -32,12 +32,13 @@ class Rank(NamedTuple):
         """torchrun kills every process once one exits with an error, so a bad file must not end this one early."""
         if self.total == 1 or "TORCHELASTIC_RUN_ID" not in os.environ:
             return
-        import torch.distributed as dist
+        from torch.distributed import DistError
+        from torch.distributed.rendezvous import rendezvous
 
-        store, _, _ = next(dist.rendezvous("env://", timeout=timedelta(days=30)))
+        store, _, _ = next(rendezvous("env://", timeout=timedelta(days=30)))
         key = f"deblur/{os.environ.get('TORCHELASTIC_RESTART_COUNT', '0')}/done/"
         store.set(f"{key}{self.number}", "")
-        with contextlib.suppress(dist.DistError):  # the store goes with the first process to leave, once all are done
+        with contextlib.suppress(DistError):  # the store goes with the first process to leave, once all are done
             store.wait([f"{key}{number}" for number in range(self.total)])
 
     def device(self, name: str | None) -> "torch.device":

@@ -34,7 +34,7 @@ def pixels_of(page: Page, linear: bool, lossy: bool) -> Pixels:
     colour, white, visible = page.colour, page.white, None
     if page.alpha is not None and (hidden := page.alpha <= FAINT * page.alpha.max()).any():
         colour, visible = _filled(colour, hidden), torch.from_numpy(~hidden)[None]
-    clipping = None
+    clipping: float | None = None
     if colour.dtype.kind == "u" and page.model != "cmyk" and not 0 < page.bits < 8:
         # Cameras of 10 to 14 bits leave the top of a 16-bit file unused.
         top = int(colour.max())
@@ -42,7 +42,7 @@ def pixels_of(page: Page, linear: bool, lossy: bool) -> Pixels:
     linear = linear and has_tone_curve(page)
     if linear:
         table = _light_table(page)
-        colour, white, clipping = table[colour], float(table[-1]), clipping and float(table[clipping])
+        colour, white, clipping = table[colour], float(table[-1]), clipping and float(table[int(clipping)])
     return Pixels(arrays.as_tensor(colour, "picture").movedim(2, 0), visible, white, clipping, linear)
 
 

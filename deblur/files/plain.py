@@ -11,7 +11,7 @@ from .page import Metadata, Page, Picture, from_palette, orientation_of, page_of
 
 QUALITY = 95
 # Not `Image.open`, whose own limit on pixels is global and below what cameras give.
-OPENERS = {
+OPENERS: dict[str, Any] = {
     "JPEG": JpegImagePlugin.JpegImageFile,
     "WebP": WebPImagePlugin.WebPImageFile,
     "BMP": BmpImagePlugin.BmpImageFile,

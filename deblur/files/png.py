@@ -87,7 +87,7 @@ def encode(picture: Picture) -> bytes:
     return file.getvalue()
 
 
-def _chunks(data: bytes) -> list[Chunk]:
+def _chunks(data: bytes | bytearray) -> list[Chunk]:
     file = io.BytesIO(data)
     file.seek(SIGNATURE_LENGTH)
     stream, chunks = PngImagePlugin.ChunkStream(file), list[Chunk]()

@@ -7,13 +7,14 @@ import re
 import numpy as np
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+COMMENT = re.compile(r"(?<!#)#(?![A-Z][A-Z/0]*[!?]|N/A|NV|#+\s*([,;\t]|$)).*")  # a spreadsheet's #DIV/0! is no comment
 DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 
 
 def parse_table(data: bytes) -> tuple[np.ndarray, list[str]]:
     """The numbers, and a note for whatever was passed over."""
     text = _decoded(data).replace("\u2212", "-").replace("\u00a0", " ").replace("\x1a", "")
-    lines = {number: line.partition("#")[0] for number, line in enumerate(text.splitlines(), 1)}
+    lines = {number: COMMENT.sub("", line) for number, line in enumerate(text.splitlines(), 1)}
     lines = {
         number: line for number, line in lines.items() if line.strip(' \t,;"') and not line.lower().startswith("sep=")
     }
@@ -52,7 +53,7 @@ def _is_heading(line: str) -> bool:
     """It starts with a word, and is not a row of numbers with a slip in its first cell."""
     words = [word for word in re.split(r'[\s,;"]+', line) if word]
     numbers = sum(bool(NUMBER.fullmatch(word)) or word.lower() in ("nan", "inf") for word in words)
-    return not re.match(r"[\d+.-]", words[0]) and 2 * numbers < len(words) + (len(words) == 2)
+    return not re.match(r"[\d+.#-]", words[0]) and 2 * numbers < len(words) + (len(words) == 2)
 
 
 def _delimiter(lines: list[str]) -> str | None:

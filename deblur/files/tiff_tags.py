@@ -87,9 +87,7 @@ def _exif(stored: Any, path: Path) -> bytes | None:
         source.endian, source.bigtiff = stored.parent.byteorder, stored.parent.is_bigtiff
         with path.open("rb") as file:
             source.load_from_fp(file, stored.offset)
-            for code in IFD.Exif, IFD.GPSInfo:
-                if code in source:
-                    exif[code] = _directory(source, code)
+            exif.update({ifd: _directory(source, ifd) for ifd in (IFD.Exif, IFD.GPSInfo) if ifd in source})
     return exif.tobytes() if len(exif) else None
 
 
