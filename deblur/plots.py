@@ -58,7 +58,7 @@ def curves(
     log: bool = False,
     marker: str = "",
 ) -> Figure:
-    figure = Figure((6, 4.2), layout="constrained")
+    figure = Figure((7.5, 4.2), layout="constrained")
     axes = figure.add_subplot(yscale="log" if log else "linear")
     axes.set_title(_text(name), parse_math=False)
     _draw_curves(axes, label, series, input_snr, marker)
@@ -87,7 +87,9 @@ def _draw_curves(
     axes.set(xlabel="iteration", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
-    if len(series) > 1 or input_snr is not None:
+    if len(series) > 1:
+        axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    elif input_snr is not None:
         axes.legend(fontsize="small")
 
 
