@@ -1,0 +1,1 @@
+"""What `scripts/train_prior.py` runs. Not part of the public interface."""
