@@ -1,0 +1,1 @@
+"""What `scripts/benchmark.py` runs. Not part of the public interface."""
