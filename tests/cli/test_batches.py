@@ -1,0 +1,145 @@
+import errno
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import weakref
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from samples import COMMAND, camera, photograph, to_bytes
+
+from deblur.cli import work
+
+BLUR = ("--blur", "gaussian:7,4")
+
+
+def make(*names, side=46):
+    for seed, name in enumerate(names):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Image.fromarray(to_bytes(photograph(camera(side), seed=seed)[1])).save(name)
+
+
+def files(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
+
+
+def test_folders_globs_and_recursion(cli):
+    make("in/a.png", "in/b [1].tif", "in/deep/a.png")
+    Path("in/notes.txt").write_text("no picture")
+    run = cli("in", "-o", "flat", *BLUR)
+    assert run.status == 0 and "passed over in/notes.txt" in run.err and files("flat") == ["a.png", "b [1].tif"]
+    cli("in", "--recursive", "-o", "tree", *BLUR)
+    assert files("tree") == ["a.png", "b [1].tif", "deep/a.png"]
+    cli("in/**/*.png", "in/b [1].tif", "in/a.png", "-o", "mixed", *BLUR)
+    assert files("mixed") == files("tree")  # the two a.png do not share a result
+
+
+def test_a_bad_file_is_named_and_the_rest_go_on(cli):
+    make("in/a.png", "in/c.png")
+    Path("in/b.png").write_bytes(b"junk")
+    run = cli("in", "-o", "out", "--json", *BLUR)
+    assert run.status == 1 and "in/b.png" in run.err and files("out") == ["a.png", "c.png"]
+    assert [record["status"] for record in run.records] == ["restored", "failed", "restored"]
+
+
+@pytest.mark.parametrize(
+    "arguments", [["in"], ["in/*.png"], ["in", "-r", "-o", "in/out"], ["in/**/*.png", "-o", "in/out"]]
+)
+def test_a_rerun_skips_and_never_restores_its_own_results(cli, arguments):
+    make("in/a.png", "in/b.png")
+    cli(*arguments, *BLUR)
+    before = files("in")
+    run = cli(*arguments, *BLUR)
+    assert run.status == 0 and run.out.count("skipped") == 2
+    assert cli(*arguments, *BLUR, "--overwrite").out.count("used --blur") == 2 and files("in") == before
+
+
+def test_results_that_a_shell_glob_names_are_passed_over(cli):
+    make("a.png", "a_restored.png", "a_blurred.png")
+    cli("a.png", "a_blurred.png", "a_restored.png", "--simulate", "--overwrite")
+    assert files(".") == ["a.png", "a_blurred.png", "a_restored.png"]
+
+
+def test_an_input_is_not_replaced_even_through_a_link(cli):
+    make("in/a.png")
+    Path("link").symlink_to("in")
+    before = Path("in/a.png").read_bytes()
+    assert cli("in", "-o", "link", "--overwrite", *BLUR).status == 1 and Path("in/a.png").read_bytes() == before
+
+
+def test_pictures_of_one_size_share_a_solve_and_few_are_held_at_once(cli, monkeypatch):
+    make(*(f"in/{n:02}.png" for n in range(30)))
+    solve, load, sizes, alive, most = work.restore_batch, work.load, [], [], []
+
+    def watched_load(*arguments):
+        alive.append(weakref.ref(loaded := load(*arguments)))
+        most.append(sum(reference() is not None for reference in alive))
+        return loaded
+
+    monkeypatch.setattr(work, "load", watched_load)
+    monkeypatch.setattr(
+        work, "restore_batch", lambda batch, *a, **k: (sizes.append(len(batch)), solve(batch, *a, **k))[1]
+    )
+    cli("in", "-o", "out", "--batch-size", 4, *BLUR)
+    assert sizes == [4] * 7 + [2] and max(most) <= 16
+    cli("in/05.png", "-o", "alone.png", *BLUR)
+    assert abs(np.asarray(Image.open("alone.png"), int) - Image.open("out/05.png")).max() <= 1
+
+
+def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
+    make("a.png", "b.png")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "2/2" in cli("a.png", "b.png", *BLUR).err
+
+
+def test_a_failing_write_leaves_the_old_result(cli, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    make("a.png", "a_restored.png")
+    before = Path("a_restored.png").read_bytes()
+    monkeypatch.setattr(os, "fsync", full)
+    run = cli("a.png", "--overwrite", *BLUR)
+    assert run.status == 1 and "a_restored.png: cannot be written: No space left" in run.err
+    assert files(".") == ["a.png", "a_restored.png"] and Path("a_restored.png").read_bytes() == before
+
+
+def test_a_killed_run_resumes(cli):
+    names = [f"{n:02}.png" for n in range(60)]
+    make(*(f"in/{name}" for name in names))
+    with subprocess.Popen(
+        [*COMMAND, "in", "-o", "out", "--batch-size", "1", *BLUR], stdout=subprocess.DEVNULL
+    ) as process:
+        while process.poll() is None and not Path("out/02.png").exists():
+            time.sleep(0.002)
+        process.kill()
+    statuses = [record["status"] for record in cli("in", "-o", "out", "--json", *BLUR).records]
+    assert set(statuses) == {"skipped", "restored"} and files("out") == names
+    assert all(np.asarray(Image.open(f"out/{name}")).shape == (40, 40) for name in names)
+
+
+def test_torchrun_gives_each_file_to_one_process_and_a_bad_file_stops_neither(cli):
+    names = [f"{n}.png" for n in range(1, 8)]
+    make(*(f"in/{name}" for name in names))
+    Path("in/0.png").write_bytes(b"junk")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    launcher = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        f"--master-port={port}",
+    ]
+    run = subprocess.run(
+        [*launcher, *COMMAND[1:], "in", "-o", "out", "--json", "--overwrite", *BLUR], capture_output=True, timeout=120
+    )
+    inputs = sorted(json.loads(line)["input"] for line in run.stdout.splitlines())
+    assert run.returncode and inputs == [f"in/{n}.png" for n in range(8)] and files("out") == names

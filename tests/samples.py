@@ -1,0 +1,51 @@
+"""Test pictures, blurred by SciPy so that nothing here leans on the code under test."""
+
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import skimage.data
+import torch
+from scipy import signal
+
+from deblur import kernels
+
+PROJECT = Path(__file__).resolve().parents[1]
+COMMAND = [sys.executable, str(PROJECT / "scripts" / "restore.py")]
+GAUSSIAN = kernels.gaussian(7, 4.0)
+
+
+@cache
+def _sample(name):
+    return (getattr(skimage.data, name)() / 255).astype(np.float32)
+
+
+def camera(side=128):
+    top, left = min(70, 512 - side), min(150, 512 - side)
+    return _sample("camera")[top : top + side, left : left + side].copy()
+
+
+def astronaut(side=128):
+    return _sample("astronaut")[40 : 40 + side, 150 : 150 + side].copy()
+
+
+def photograph(scene, kernel=GAUSSIAN, noise=0.01, seed=0):
+    """The part of the scene that the frame shows, and its blurred picture."""
+    kernel = np.asarray(kernel)
+    blurred = signal.fftconvolve(scene, kernel.reshape(kernel.shape + (1,) * (scene.ndim - 2)), "valid", axes=(0, 1))
+    blurred = blurred + noise * np.random.default_rng(seed).standard_normal(blurred.shape)
+    top, left = (side // 2 for side in kernel.shape)
+    return scene[top : top + blurred.shape[0], left : left + blurred.shape[1]], blurred.astype(np.float32)
+
+
+def batch(side=48, noises=(0.003, 0.03)):
+    return torch.tensor(np.stack([photograph(camera(side + 6), noise=noise)[1] for noise in noises]))[:, None]
+
+
+def psnr(image, sharp, white=1):
+    return -10 * np.log10(np.mean(((np.asarray(image, float) - np.asarray(sharp)) / white) ** 2) + 1e-30)
+
+
+def to_bytes(picture):
+    return (picture.clip(0, 1) * 255).round().astype(np.uint8)

@@ -1,0 +1,58 @@
+import pickle
+
+import pytest
+import torch
+from samples import GAUSSIAN, batch
+from torch import nn
+
+from deblur import Blur, Deblur, kernels, restore
+
+
+def test_the_layer_is_restore_and_keeps_nothing_between_calls():
+    layer = Deblur(GAUSSIAN)
+    layer(torch.rand(3, 20, 31))
+    assert torch.equal(layer(batch()), restore(batch(), GAUSSIAN).image)
+
+
+def test_follows_to_state_dict_and_pickle():
+    layer = Deblur(kernels.disk(2), strength=nn.Parameter(torch.tensor(2.0))).double()
+    assert layer.kernel.dtype == torch.float64 and set(layer.state_dict()) == {"kernel", "strength"}
+    other = Deblur(GAUSSIAN, strength=nn.Parameter(torch.tensor(1.0))).double()
+    other.load_state_dict(layer.state_dict())
+    for copy in other, pickle.loads(pickle.dumps(layer)):
+        assert torch.equal(copy(batch()), layer(batch()))
+
+
+@pytest.mark.parametrize("layer", [Deblur(GAUSSIAN), Deblur(GAUSSIAN, prior="learned"), Blur()])
+def test_half_precision_and_autocast_lose_only_the_last_rounding(layer):
+    for dtype in torch.float16, torch.bfloat16:
+        pictures = batch().to(dtype)
+        assert torch.equal(layer(pictures), layer(pictures.float()).to(dtype))
+    with torch.autocast("cpu", torch.bfloat16):
+        inside = layer(batch())
+    assert torch.equal(inside, layer(batch()))
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": 0.02, "iterations": 2}, {"prior": "learned", "iterations": 2}])
+def test_gradcheck_for_picture_kernel_and_strength(options):
+    inputs = batch(18, [0.02]).double(), torch.randn(3, 11).double(), torch.tensor(1.3).double()
+
+    def restored(picture, logits, strength):
+        return Deblur(logits.exp(), strength=strength, **options)(picture)  # the kernel is no leaf
+
+    assert torch.autograd.gradcheck(restored, [value.requires_grad_() for value in inputs], eps=1e-7, fast_mode=True)
+
+
+@pytest.mark.parametrize("prior", ["tv", "learned"])
+@pytest.mark.parametrize("level", [0.0, 0.5])
+def test_gradients_are_finite_on_flat_pictures(level, prior):
+    picture = torch.full((1, 1, 24, 24), level, requires_grad=True)
+    layer = Deblur(nn.Parameter(kernels.box(11)), strength=nn.Parameter(torch.tensor(1.0)), prior=prior)
+    layer(picture).sum().backward()
+    assert all(value.grad.isfinite().all() for value in (picture, *layer.parameters()))
+
+
+@pytest.mark.parametrize("prior", ["tv", "learned"])
+def test_a_fixed_count_compiles_as_one_graph(prior):
+    layer = Deblur(GAUSSIAN, iterations=2, prior=prior)
+    torch.testing.assert_close(torch.compile(layer, fullgraph=True, backend="eager")(batch()), layer(batch()))

@@ -1,0 +1,212 @@
+import numpy as np
+import pytest
+import torch
+from samples import GAUSSIAN, astronaut, batch, camera, photograph, psnr, to_bytes
+from skimage import restoration
+
+import deblur
+from deblur import kernels, restore, vi
+from deblur.choices import SOLVERS
+from deblur.solving import SOLVERS as SETTINGS
+
+L_SHAPED = np.array([[1, 0, 0, 0, 0]] * 4 + [[1, 1, 1, 0, 0]]) / 7
+
+
+@pytest.mark.parametrize("noise", [0.002, 0.01, 0.03])
+def test_beats_a_wiener_filter_that_was_tuned_against_the_truth(noise):
+    sharp, blurred = photograph(camera(160), noise=noise)
+    padded = np.pad(blurred, 30, "reflect")
+    filters = (
+        restoration.wiener(padded, GAUSSIAN.numpy(), weight)[30:-30, 30:-30] for weight in np.logspace(-3, 0, 10)
+    )
+    assert psnr(restore(blurred, GAUSSIAN).image, sharp) > max(psnr(image, sharp) for image in filters) + 0.7
+
+
+@pytest.mark.parametrize("prior", ["tv", "learned", "none"])
+def test_a_constant_picture_stays_constant(prior):
+    np.testing.assert_allclose(restore(torch.full((33, 40), 0.7), GAUSSIAN, prior=prior).image, 0.7, atol=1e-4)
+
+
+def test_a_disc_at_the_left_edge_leaves_no_ghost_at_the_right():
+    y, x = np.indices((70, 70))
+    _, blurred = photograph((np.hypot(y - 35, x - 3) < 14).astype(np.float32), noise=0.001)
+    assert abs(restore(blurred, GAUSSIAN).image[:, -12:]).max() < 0.02
+
+
+@pytest.mark.parametrize("kernel", [GAUSSIAN, kernels.motion(15, 30)])
+def test_the_outer_band_improves(kernel):
+    sharp, blurred = photograph(camera(), kernel)
+    band = np.pad(np.zeros(np.array(sharp.shape) - 10, bool), 5, constant_values=True)
+    assert psnr(restore(blurred, kernel).image[band], sharp[band]) > psnr(blurred[band], sharp[band]) + 1
+
+
+@pytest.mark.parametrize("shape", [(45, 45), (17, 19), (1, 1), (3, 40), (3, 17, 19), (2, 2, 5, 6)])
+def test_any_size_is_kept_even_under_a_larger_kernel(shape):
+    image = restore(torch.rand(shape), GAUSSIAN).image
+    assert image.shape == shape and image.isfinite().all()
+
+
+@pytest.mark.parametrize("kernel", [kernels.box(4).numpy(), L_SHAPED])
+def test_lopsided_kernels_cause_no_shift_or_mirror(kernel):
+    sharp, blurred = photograph(camera(96), kernel, 0.002)
+    image = restore(blurred, kernel).image
+    scores = {(i, j): psnr(np.roll(image, (i, j), (0, 1)), sharp) for i in (-1, 0, 1) for j in (-1, 0, 1)}
+    assert max(scores, key=scores.get) == (0, 0)
+    assert scores[0, 0] > psnr(blurred, sharp) + 8
+
+
+def test_the_kernels_scale_does_not_matter():
+    torch.testing.assert_close(
+        restore(batch(), 1000 * GAUSSIAN).image, restore(batch(), GAUSSIAN).image, atol=1e-4, rtol=0
+    )
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(4000, 0), (1e-25, 0), (1e25, 0), (2, -7)])
+def test_floats_keep_their_units(scale, offset):
+    plain, moved = restore(batch(), GAUSSIAN), restore(batch() * scale + offset, GAUSSIAN)
+    torch.testing.assert_close((moved.image - offset) / scale, plain.image, atol=1e-3, rtol=0)
+    torch.testing.assert_close(moved.noise / scale, plain.noise, atol=0, rtol=1e-2)
+
+
+@pytest.mark.parametrize("dtype", ["uint16", ">u2", "int32", "float64"])
+def test_arrays_keep_their_type_and_scale(dtype):
+    sharp, blurred = (100 + 39900 * picture[::-1].clip(0, 1) for picture in photograph(astronaut(64)))
+    result = restore(blurred.astype(dtype), GAUSSIAN)
+    assert result.image.dtype == dtype and isinstance(result.kernel, np.ndarray)
+    assert psnr(result.image, sharp) > psnr(blurred, sharp) + 2
+
+
+def test_empty_pictures_stay_finite_and_an_empty_half_does_not_lower_the_noise():
+    assert not restore(torch.zeros(40, 40), GAUSSIAN).image.any()
+    scene = camera(262)
+    scene[:, 131:] = 0
+    sharp, blurred = photograph(scene)
+    blurred[:, 131:] = 0
+    result = restore(blurred, GAUSSIAN)
+    assert psnr(result.image, sharp) > psnr(blurred, sharp) + 2
+    assert result.noise == pytest.approx(0.01, rel=0.2)
+
+
+@pytest.mark.parametrize("noise", [None, 0])
+def test_a_picture_with_no_noise_works(noise):
+    sharp, blurred = photograph(camera(), noise=0)
+    assert psnr(restore(blurred, GAUSSIAN, noise=noise).image, sharp) > psnr(blurred, sharp) + 8
+
+
+def test_colour_channels_share_their_edges():
+    sharp, blurred = photograph(astronaut(), noise=0.02)
+    apart = np.dstack([restore(blurred[..., channel], GAUSSIAN).image for channel in range(3)])
+    assert psnr(restore(blurred, GAUSSIAN).image, sharp) > psnr(apart, sharp) + 0.1
+
+
+def test_clipped_highlights_do_not_ring():
+    scene = 0.6 * camera()
+    scene[40:46, 40:46] = scene[80:84, 90:94] = 8
+    kernel = kernels.disk(5)
+    sharp, blurred = photograph(scene, kernel, 0.004)
+    aware, unaware = (
+        restore(to_bytes(blurred), kernel).image / 255,
+        restore(blurred.clip(0, 1), kernel).image.clip(0, 1),
+    )
+    around = blurred < 1
+    assert psnr(aware[around], sharp[around]) > psnr(unaware[around], sharp[around]) + 2
+
+
+def test_a_picture_does_not_depend_on_its_neighbours():
+    pictures, blurs = batch(), torch.stack([GAUSSIAN, kernels.gaussian(7, 2)])[:, None]
+    together = restore(pictures, blurs, strength=torch.tensor([1.0, 2.0]))
+    for index, strength in enumerate([1, 2]):
+        alone = restore(pictures[index], blurs[index], strength=strength)
+        torch.testing.assert_close(together.image[index], alone.image, atol=1e-4, rtol=0)
+        assert together.iterations[index] == alone.iterations
+    assert together.iterations[0] > together.iterations[1]
+
+
+def test_history_has_the_papers_snr_for_each_iteration():
+    sharp, blurred = photograph(camera(64))
+    history = restore(blurred, GAUSSIAN, iterations=5, reference=sharp).history
+    for n in 2, 5:
+        error = sharp - restore(blurred, GAUSSIAN, iterations=n).image
+        assert history.snr[n - 1] == pytest.approx(
+            20 * np.log10(np.linalg.norm(sharp) / np.linalg.norm(error)), abs=1e-3
+        )
+    assert float(deblur.snr(sharp, 0.9 * sharp)) == pytest.approx(20, abs=1e-4)
+    history = restore(blurred, GAUSSIAN, iterations=5).history
+    assert history.snr is None and history.residual.shape == history.step_size.shape == (5,)
+
+
+def test_no_prior_is_least_squares():
+    sharp, blurred = photograph(camera(64), noise=0.01)
+    assert psnr(restore(blurred, GAUSSIAN, prior="none").image, sharp) > psnr(blurred, sharp) + 1.5
+    image = restore(blurred, GAUSSIAN, prior="none", iterations=300).image
+    assert (photograph(image, noise=0)[1] - blurred[3:-3, 3:-3]).std() < 0.008  # it fits even the noise
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_reaches_the_same_picture(solver):
+    sharp, blurred = photograph(camera(54))
+    limit = restore(blurred, GAUSSIAN, solver="gm", iterations=300).image
+    assert psnr(restore(blurred, GAUSSIAN, solver=solver, iterations=100).image[6:-6, 6:-6], limit[6:-6, 6:-6]) > 45
+    assert psnr(restore(blurred, GAUSSIAN, solver=solver).image, sharp) > psnr(limit, sharp) - 0.8
+
+
+def test_the_default_sequences_meet_the_papers_conditions():
+    solver, far = SETTINGS["itsegm"], 10**14
+    assert far * solver.alpha(far) == pytest.approx(2 * solver.alpha(1))  # harmonic: tends to 0, with an infinite sum
+    assert solver.xi(far) / solver.alpha(far) < 1e-5
+    assert far**2 * solver.phi(far) == pytest.approx(solver.phi(1))  # summable
+    assert 0 < solver.beta < 1 - solver.alpha(1)
+
+
+@pytest.mark.parametrize("solver", ["itsegm", "egm"])
+def test_a_constraint_binds_and_is_met_by_the_solver_itself(solver):
+    blurred = torch.tensor(photograph(camera(54))[1])
+    free = restore(blurred, GAUSSIAN).image
+    radius = 0.9 * float(free.norm())
+    level_set = vi.LevelSet(lambda x: x.square().sum((1, 2, 3)) - radius**2) if solver == "itsegm" else vi.Ball(radius)
+    image = restore(blurred, GAUSSIAN, constraint=level_set, solver=solver).image
+    assert float(image.norm()) == pytest.approx(radius, rel=1e-4)
+
+    def misfit(x):
+        return (deblur.Blur()(x) - blurred[3:-3, 3:-3]).norm()
+
+    assert misfit(image) < misfit(0.9 * free)  # better than projecting afterwards
+
+
+def test_a_box_constraint_is_met_and_helps():
+    sharp, blurred = photograph((camera(54) > 0.4).astype(np.float32))
+    free, boxed = (restore(blurred, GAUSSIAN, constraint=constraint).image for constraint in (None, vi.Box(0, 1)))
+    assert free.max() > 1 and boxed.min() >= 0 and boxed.max() <= 1
+    assert psnr(boxed, sharp) > psnr(free, sharp)
+
+
+@pytest.mark.parametrize(
+    ("image", "kernel", "options", "cause"),
+    [
+        (torch.full((9, 9), torch.nan), GAUSSIAN, {}, "picture holds NaN"),
+        (torch.full((9, 9), torch.inf), GAUSSIAN, {"iterations": 2}, "picture holds NaN or infinite"),
+        (torch.ones(9, 9), torch.zeros(3, 3), {}, "all zero"),
+        (torch.ones(9, 9), torch.tensor([[1.0, -1]]), {}, "sums to zero"),
+        (torch.ones(9, 9), torch.ones(3), {}, r"kernel has shape \(3,\)"),
+        (torch.ones(3, 9, 9), torch.ones(2, 3, 3), {}, "does not fit"),
+        (torch.ones(9), GAUSSIAN, {}, r"shape \(9,\)"),
+        (torch.ones(40, 40, 3), GAUSSIAN, {}, r"must be \(C, H, W\)"),
+        (np.ones((3, 40, 40)), GAUSSIAN, {}, r"must be \(H, W, C\)"),
+        (torch.ones(0, 9), GAUSSIAN, {}, "empty"),
+        (torch.ones(9, 9), GAUSSIAN, {"reference": torch.ones(8, 9)}, "reference"),
+        (torch.ones(9, 9), GAUSSIAN, {"prior": "l1"}, "prior"),
+        (torch.ones(9, 9), GAUSSIAN, {"solver": "adam"}, "solver"),
+        (torch.ones(9, 9), GAUSSIAN, {"noise": -1}, "noise"),
+        (torch.ones(9, 9), GAUSSIAN, {"strength": 0}, "strength"),
+        (torch.ones(9, 9), GAUSSIAN, {"iterations": 0}, "iterations"),
+        (torch.ones(9, 9), GAUSSIAN, {"solver": "gm", "constraint": vi.LevelSet(torch.mean)}, "exact projection"),
+    ],
+)
+def test_bad_input_names_the_cause(image, kernel, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        restore(image, kernel, **options)
+
+
+def test_divergence_is_an_error():
+    with pytest.raises(RuntimeError, match="diverged"):
+        restore(batch(), GAUSSIAN, solver=vi.ProjectedGradient(50))

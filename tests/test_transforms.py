@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+import torch
+from PIL import Image
+from samples import GAUSSIAN, astronaut, psnr, to_bytes
+from torch.utils.data import DataLoader
+from torchvision import tv_tensors
+from torchvision.transforms import v2
+
+from deblur import transforms
+
+THERE_AND_BACK = v2.Compose([transforms.Blur(GAUSSIAN), transforms.Deblur(GAUSSIAN)])
+
+
+def test_only_images_change():
+    sharp = torch.tensor(astronaut(64)).movedim(2, 0)
+    sample = {
+        "image": tv_tensors.Image(sharp),
+        "mask": tv_tensors.Mask(sharp[0] > 0.5),
+        "boxes": tv_tensors.BoundingBoxes([[1, 2, 9, 9]], format="XYXY", canvas_size=(64, 64)),
+        "label": torch.tensor([3]),
+    }
+    result = THERE_AND_BACK(sample)
+    assert all(result[key] is sample[key] for key in ("mask", "boxes", "label"))
+    assert isinstance(result["image"], tv_tensors.Image)
+    assert psnr(result["image"], sharp) > psnr(transforms.Blur()(sharp), sharp) + 4
+
+
+def test_pil_images_and_videos_keep_their_kind():
+    sharp = to_bytes(astronaut(40))
+    picture = THERE_AND_BACK(Image.fromarray(sharp))
+    video = THERE_AND_BACK(tv_tensors.Video(torch.tensor(sharp).movedim(2, 0).expand(1, 2, 3, 40, 40)))
+    assert isinstance(video, tv_tensors.Video) and psnr(video[0, 1].movedim(0, 2), np.asarray(picture), 255) > 60
+
+
+def test_works_in_dataloader_workers():
+    pictures = torch.rand(2, 3, 24, 24)
+    loaded = list(
+        DataLoader(pictures, batch_size=None, collate_fn=THERE_AND_BACK, num_workers=1, multiprocessing_context="spawn")
+    )
+    torch.testing.assert_close(torch.stack(loaded), THERE_AND_BACK(pictures), atol=1e-3, rtol=0)
+
+
+def test_a_blur_that_shrinks_is_refused():
+    with pytest.raises(ValueError, match="masks"):
+        transforms.Blur(boundary="valid")
