@@ -47,7 +47,10 @@ class Canvas:
         self.observed = pad(picture.new_ones(1, 1, height, width) if visible is None else visible.to(picture), margins)
         self._minus_data = (self.data * self.observed).neg_()
         self.clipped = None if clipped is None else pad(clipped, margins)
-        self.holes = _holes(visible, clipped)
+        # How far the kernel reaches over the border decides how much the first guess must do about it.
+        reach = max(kernel.shape[-2:])
+        self._border_steps = 0 if reach <= 9 else min(max(2, (reach - 15) // 6), HOLE_STEPS)
+        self._holes = _holes(visible, clipped)
 
     def crop(self, scene: Tensor) -> Tensor:
         return scene[..., self.rows, self.columns]
@@ -57,18 +60,19 @@ class Canvas:
         misfit = torch.addcmul(self._minus_data, blurred, self.observed)
         return misfit if self.clipped is None else torch.where(self.clipped, misfit.clamp_max(0), misfit)
 
-    def first_guess(self, smoothness: Tensor, border_steps: int) -> Tensor:
+    def first_guess(self, smoothness: Tensor, least_border_steps: int = 0) -> Tensor:
         """The spectrum of the scene that a Wiener filter gives: argmin ‖Dx − v‖² + smoothness ‖∇x‖²."""
         penalty = smoothness * self.laplacian
         inverse = 1 / (self.power + penalty)
-        return torch.fft.rfft2(self._completed(penalty * inverse, border_steps)) * self.transfer.conj() * inverse
+        data = self._completed(penalty * inverse, max(least_border_steps, self._border_steps))
+        return torch.fft.rfft2(data) * self.transfer.conj() * inverse
 
     def _completed(self, surprise: Tensor, border_steps: int) -> Tensor:
         """The data with its unknown pixels moved towards those that the filter finds least surprising.
 
         This is preconditioned conjugate gradients on ⟨v, surprise v⟩. It spares the solver its slowest modes.
         """
-        steps = border_steps if self.holes is None else HOLE_STEPS
+        steps = border_steps if self._holes is None else HOLE_STEPS
         if not steps:
             return self.data
         unknown = 1 - (self.observed if self.clipped is None else self.observed * ~self.clipped)
@@ -81,8 +85,8 @@ class Canvas:
             direction, previous = descent + energy / previous * direction, energy
             response = fourier.filtered(direction, surprise) * unknown
             length = energy / (_dot(direction, response) + 1e-10)
-            if self.holes is not None and n >= border_steps:
-                length = length * self.holes  # a picture without holes must not depend on its neighbours
+            if self._holes is not None and n >= border_steps:
+                length = length * self._holes  # a picture without holes must not depend on its neighbours
             data, residual = data + length * direction, residual - length * response
         return data if self.clipped is None else torch.where(self.clipped, torch.maximum(data, self.data), data)
 

@@ -54,8 +54,8 @@ class Inequality:
         """The transpose of `scene`: turns a gradient in the scene into one in the point."""
         return torch.view_as_real(to_opponent(torch.fft.rfft2(gradient)) * self._unwhiten * self._count)
 
-    def start(self, border_steps: int) -> Tensor:
-        point = self.point(self.canvas.first_guess(self._first_smoothness, border_steps))
+    def start(self) -> Tensor:
+        point = self.point(self.canvas.first_guess(self._first_smoothness))
         if self.prior.stiffness is None:
             return point
         penalty = self._first_smoothness * self.canvas.laplacian

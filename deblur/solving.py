@@ -48,8 +48,6 @@ SOLVERS = {
 # `on_points` scales c so that the paper's K is near 1, which bounds δ by √2 − 1.
 CONSTRAINED_ITSEGM = _itsegm(delta=0.4, theta=0.8, step=0.5)
 NEED_PROJECTION = (vi.ProjectedGradient, vi.Extragradient, vi.SubgradientExtragradient, vi.ShehuIyiola, vi.YangLiu)
-# Past this side, a kernel reaches so far over the border that the first guess must account for it.
-SHORT_KERNEL = 9
 
 Error = Callable[[Tensor], Tensor]
 
@@ -93,7 +91,7 @@ def _variational(job: Job, method: Method, canvas: Canvas, error: Error | None) 
     euclidean = method.constraint is not None and isinstance(solver, NEED_PROJECTION)
     prior = TotalVariation.fitted_to(job.survey, job.strength, job.picture.shape[1])
     inequality = Inequality(canvas, prior, job.survey.noise, method.prior == "tv", euclidean)
-    start = inequality.start(border_steps=0 if max(job.kernel.shape[2:]) <= SHORT_KERNEL else 2)
+    start = inequality.start()
     constraint = (
         None if method.constraint is None else on_points(method.constraint, inequality, job.units, start, euclidean)
     )

@@ -29,7 +29,7 @@ PINNED = 0.008
 # Past these gains no free-form kernel is tried. Shake often resembles a straight motion, and rarely a round blur.
 DECISIVE_GAIN = {"gaussian": 0.045, "disk": 0.045, "motion": 0.1}
 FREE_FORM_MARGIN = 0.015  # for its many more degrees of freedom
-WRONG_LOSS = 0.02
+WRONG_LOSS = 0.025
 GENTLE = 3.0
 
 
@@ -76,11 +76,14 @@ def find_blur(picture: Tensor, free_form: bool = False) -> Estimate:
 
 @torch.no_grad()
 def plainly_wrong(picture: Tensor, kernel: Tensor) -> bool:
-    """Whether no blur at all explains (C, H, W) much better than `kernel` does."""
+    """Whether no blur, or a plain Gaussian, explains (C, H, W) much better than `kernel` does."""
     if min(picture.shape[1:]) < max(SMALLEST_SIDE, 4 * max(kernel.shape)) or max(kernel.shape) > 96:
         return False
     crops = _spectral_crops(picture, 128 if max(kernel.shape) < 32 else 256, 4)
-    return bool(crops.any() and Likelihood(crops).losses([kernels.box(1), kernel]).diff() > WRONG_LOSS)
+    if not crops.any():
+        return False
+    losses = Likelihood(crops).losses([kernel, kernels.box(1), kernels.gaussian(9, 1.3), kernels.gaussian(17, 2.6)])
+    return bool(losses[0] > losses[1:].min() + WRONG_LOSS)
 
 
 def stack_kernels(blurs: Sequence[Tensor]) -> Tensor:

@@ -38,7 +38,7 @@ def by_suffix(path: Path) -> str | None:
 
 
 def by_content(path: Path) -> str | None:
-    if path.suffix.lower() in RAW_SUFFIXES:
+    if path.suffix.lower() in RAW_SUFFIXES or path.is_fifo():  # opening a pipe would wait for ever
         return None
     with path.open("rb") as file:
         start = file.read(32)
