@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from .. import arrays, kernels
-from .crops import edge_width, informative_crops
+from .crops import edge_width, grain, informative_crops
 from .likelihood import Likelihood
 from .parametric import best_fits, on_the_safe_side, pinned_by
 from .shake import shake_kernel
@@ -22,6 +22,7 @@ SMALLEST_SIDE = 48
 # Edge widths in pixels: that of a crisp picture, the most for a sharp one, and the least for a plainly blurred one.
 CRISP, SHARP, BLURRED = 2.4, 3.4, 4.6
 SLIGHT = 3.0  # a blur that leaves edges narrower than this is not worth undoing
+GRAINY = 0.2
 # The least gain that counts for each: sharp edges take a lot to overrule.
 GAIN_IF_SHARP, GAIN_IF_SOFT, GAIN_IF_BLURRED = 0.07, 0.035, 0.012
 WEAK_MARGIN = 0.015  # a gain no further above the least is weak evidence, unless its zeros pin the blur's size
@@ -51,6 +52,9 @@ def find_blur(picture: Tensor, free_form: bool = False) -> Estimate:
         return nothing
     with arrays.full_precision(crops.device):
         width = edge_width(crops)
+        # Print and tiles have spectra much like a blur's, so sharp edges settle it, unless they may be noise.
+        if width < SHARP and grain(crops) < GRAINY and not free_form:
+            return nothing
         likelihood = Likelihood(crops)
         if free_form:
             return Estimate(_shake(picture, width, likelihood)[0], "shake")

@@ -47,5 +47,10 @@ def edge_width(crops: Tensor) -> float:
     return max(widths)
 
 
+def grain(crops: Tensor) -> float:
+    """Roughly the noise's standard deviation, as a share of the contrast."""
+    return float(crops.diff(dim=1).diff(dim=2).abs().median()) / (2 * 0.6745)
+
+
 def _local_max(values: Tensor, side: int = 25) -> Tensor:
     return max_pool2d(max_pool2d(values, (1, side), 1, (0, side // 2)), (side, 1), 1, (side // 2, 0))

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+import skimage.data
 import torch
 from PIL import Image
 from samples import GAUSSIAN, astronaut, camera, photograph, psnr, to_bytes
@@ -46,8 +47,15 @@ def test_shake_is_found_and_centred():
 
 @pytest.mark.parametrize(
     "picture",
-    [camera(256), astronaut(200), np.ones((80, 80)), camera(5), np.random.default_rng(0).random((100, 100))],
-    ids=["sharp", "colour", "flat", "tiny", "noise"],
+    [
+        camera(256),
+        astronaut(200),
+        skimage.data.page(),
+        np.ones((80, 80)),
+        camera(5),
+        np.random.default_rng(0).random((100, 100)),
+    ],
+    ids=["sharp", "colour", "print", "flat", "tiny", "noise"],
 )
 def test_where_no_blur_is_found_the_picture_is_unchanged(picture):
     result = restore(picture)
