@@ -37,6 +37,7 @@ class Inequality:
         # Stored as complex, since torch would convert a real factor anew in every product.
         self._unwhiten = (self._whiten * self._pixels).reciprocal_().to(canvas.transfer.dtype)
         self._lift_slope = (lift * (prior.weight * stiffness * 0.5**0.5)).to(canvas.transfer.dtype)
+        # For grey the factor is folded into the adjoint. For RGB the turn to opponent planes comes between them.
         self._lift = None if prior.stiffness is None else lift.to(canvas.transfer.dtype)
         self._adjoint = canvas.transfer.conj() * lift if self._lift is None else canvas.transfer.conj().resolve_conj()
 

@@ -82,7 +82,8 @@ def make_plan(options: "Options") -> Plan:
         if output and not folder:
             raise FileError(output, f"one file cannot hold {len(tasks)} results; give a folder")
 
-    taken = dict.fromkeys({*tasks, *helpers}, "an input")
+    # Even an earlier result is not replaced if it was named as an input.
+    taken = dict.fromkeys({*(sources if options.overwrite else tasks), *helpers}, "an input")
     for task in tasks.values():
         outputs = [path for path in (task.target, task.blurred, options.plot, options.save_kernel) if path]
         try:

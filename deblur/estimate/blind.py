@@ -22,7 +22,7 @@ SMALLEST_SIDE = 48
 # Edge widths in pixels: that of a crisp picture, the most for a sharp one, and the least for a plainly blurred one.
 CRISP, SHARP, BLURRED = 2.4, 3.4, 4.6
 SLIGHT = 3.0  # a blur that leaves edges narrower than this is not worth undoing
-GRAINY = 0.2
+GRAINY = 0.2  # noise past this share of the contrast passes for narrow edges
 # The least gain that counts for each: sharp edges take a lot to overrule.
 GAIN_IF_SHARP, GAIN_IF_SOFT, GAIN_IF_BLURRED = 0.07, 0.035, 0.012
 WEAK_MARGIN = 0.015  # a gain no further above the least is weak evidence, unless its zeros pin the blur's size
@@ -52,8 +52,9 @@ def find_blur(picture: Tensor, free_form: bool = False) -> Estimate:
         return nothing
     with arrays.full_precision(crops.device):
         width = edge_width(crops)
-        # Print and tiles have spectra much like a blur's, so sharp edges settle it, unless they may be noise.
-        if width < SHARP and grain(crops) < GRAINY and not free_form:
+        # Print and tiles have spectra much like a blur's, so narrow edges rule a blur out, unless they may be noise.
+        narrow = width < BLURRED and grain(crops) < GRAINY
+        if narrow and width < SHARP and not free_form:
             return nothing
         likelihood = Likelihood(crops)
         if free_form:
@@ -62,12 +63,11 @@ def find_blur(picture: Tensor, free_form: bool = False) -> Estimate:
         found, gain, pinned, decisive = nothing, 0.0, False, False
         for fit in best_fits(likelihood):
             # A blur too slight to see, or too slight for these edges, is the picture's own softness misread.
-            if (own := _edge_width_of(fit.spec.kernel())) > max(SLIGHT, 0.62 * width):
+            own = _edge_width_of(fit.spec.kernel())
+            if own > max(SLIGHT, 0.62 * width) and not (narrow and own > 2 * width):
                 spec, gain = on_the_safe_side(fit.spec), unblurred - fit.loss
-                found, decisive = (
-                    Estimate(spec.kernel(), str(spec)),
-                    gain > DECISIVE_GAIN[spec.family] and own > 0.8 * width,
-                )
+                found = Estimate(spec.kernel(), str(spec))
+                decisive = gain > DECISIVE_GAIN[spec.family] and own > 0.8 * width
                 pinned = width >= BLURRED and pinned_by(likelihood, fit) > PINNED
                 break
         if width >= BLURRED and not decisive:

@@ -59,10 +59,13 @@ def test_a_rerun_skips_and_never_restores_its_own_results(cli, arguments):
     assert cli(*arguments, *BLUR, "--overwrite").out.count("used --blur") == 2 and files("in") == before
 
 
-def test_results_that_a_shell_glob_names_are_passed_over(cli):
-    make("a.png", "a_restored.png", "a_blurred.png")
-    cli("a.png", "a_blurred.png", "a_restored.png", "--simulate", "--overwrite")
-    assert files(".") == ["a.png", "a_blurred.png", "a_restored.png"]
+def test_results_that_a_shell_glob_names_are_neither_restored_nor_replaced(cli):
+    names = ["a.png", "a_blurred.png", "a_restored.png"]
+    make(*names)
+    before = Path("a_restored.png").read_bytes()
+    assert "skipped" in cli(*names, "--simulate").out
+    assert "would replace an input" in cli(*names, "--simulate", "--overwrite").err
+    assert files(".") == names and Path("a_restored.png").read_bytes() == before
 
 
 def test_an_input_is_not_replaced_even_through_a_link(cli):
