@@ -9,8 +9,8 @@ from torch import Tensor
 from .job import Job, Method, Trace
 from .solving import solve
 
-# The side of a grey tile.
-CPU_SIDE, GPU_SIDE = 760, 2048
+# The side of a tile of up to three channels.
+CPU_SIDE, GPU_SIDE = 580, 2048
 SMALLEST_SIDE = 64
 
 
@@ -30,11 +30,11 @@ def run(job: Job, method: Method) -> tuple[Tensor, Trace]:
 
 def _in_pieces(job: Job, method: Method, side: int) -> tuple[Tensor, Trace]:
     count, channels, height, width = job.picture.shape
-    tile = int(side / channels**0.25)
+    tile = int(side / math.sqrt(max(1, channels / 3)))
     rows, columns = (_spans(job, dim, tile, short_of_memory=side < CPU_SIDE) for dim in (2, 3))
     # A picture that is only a little too large is quicker whole than with overlaps.
     tiled = len(rows) * len(columns) > 1 and height * width > 2 * tile**2
-    together = 1 if tiled else max(1, side**2 // (2 * height * width * channels))
+    together = 1 if tiled else max(1, side**2 // (height * width * channels))
     if not tiled and count <= together:
         return solve(job, method)
     result, traces = torch.empty_like(job.picture), []

@@ -103,9 +103,14 @@ def timed(call: Callable[[], object]) -> float:
 
 
 def _measured(setting: str, cases: list[Case], calls: list[Callable[[], np.ndarray]]) -> Run:
-    # The call that gives the quality is also the warm-up.
-    psnr = statistics.mean(_psnr(call(), case.sharp) for call, case in zip(calls, cases, strict=True))
-    return Run(setting, psnr, statistics.mean(map(timed, calls)))
+    scores, times = [], []
+    for call, case in zip(calls, cases, strict=True):
+        start = time.perf_counter()
+        image = call()  # for a quick call, this is also the warm-up
+        seconds = time.perf_counter() - start
+        scores.append(_psnr(image, case.sharp))
+        times.append(seconds if seconds > 3 * PATIENCE else timed(call))
+    return Run(setting, statistics.mean(scores), statistics.mean(times))
 
 
 def _best_weight(peer: Peer, case: Case, device: torch.device) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -14,7 +15,9 @@ from .comparison import KERNEL, Case, timed
 
 def table(case: Case, device: torch.device) -> str:
     one, kernel = torch.from_numpy(case.blurred).to(device), torch.from_numpy(KERNEL).to(device)
-    small, large = one[:128, :128].expand(64, 1, -1, -1).clone(), one.repeat(4, 4)
+    small = one[:128, :128].expand(64, 1, -1, -1).clone()
+    # Mirrored, since seams would be sharp edges that no blurred picture has.
+    large = torch.from_numpy(np.pad(case.blurred, [(0, 3 * side) for side in one.shape], "symmetric")).to(device)
     blur, count = Blur(kernel), int(restore(one, kernel).iterations)
     canvas = one.new_ones(canvas_shape((one.shape[0], one.shape[1]), (7, 7)))
     pairs = 4 * count + 1  # two for each operator call, and one for the first guess and the result

@@ -60,17 +60,17 @@ def _deepinv(blurred: np.ndarray, kernel: np.ndarray, weight: float, steps: int,
     admm = deepinv.optim.optim_builder(
         "ADMM",
         data_fidelity=deepinv.optim.L2(),
-        prior=deepinv.optim.TVPrior(n_it_max=20),
+        prior=deepinv.optim.TVPrior(n_it_max=50),  # with fewer, ADMM is many dB short
         params_algo={"lambda": weight, "stepsize": 0.02 / weight, "beta": 1.0},
         max_iter=steps,
     )
     return admm(data, physics)[0, 0].numpy(force=True)[INSIDE]
 
 
-TV_WEIGHTS = (3.5e-4, 5e-4, 7e-4, 1e-3)
+TV_WEIGHTS = (5e-4, 7e-4, 1e-3)
 PEERS = {
     "scikit-image Wiener": Peer(_wiener, tuple(0.002 * 1.5**n for n in range(12)), (1,), "skimage"),
     "scikit-image Richardson-Lucy": Peer(_richardson_lucy, (0.0,), (10, 20, 40), "skimage"),
-    "pyproximal TV": Peer(_pyproximal, TV_WEIGHTS, (15, 25, 40), "pyproximal"),
-    "deepinv TV": Peer(_deepinv, TV_WEIGHTS, (3, 6, 12), "deepinv"),
+    "pyproximal TV": Peer(_pyproximal, TV_WEIGHTS, (25, 40), "pyproximal"),
+    "deepinv TV": Peer(_deepinv, TV_WEIGHTS, (10, 14), "deepinv"),
 }
