@@ -67,8 +67,10 @@ def _in_tiles(job: Job, method: Method, rows: list[Span], columns: list[Span], r
 def _spans(job: Job, dim: int, side: int, short_of_memory: bool) -> list[Span]:
     length = job.picture.shape[dim]
     margin = 2 * job.kernel.shape[dim] + 18  # an error at a tile's edge rings over several kernel lengths
-    count = math.ceil(length / max(side - 2 * margin, side // 3 if short_of_memory else 3 * margin))
-    edges = [index * length // count for index in range(count + 1)]
+    # The outer tiles have one margin and give more, so that all are of one size.
+    inner = length - 2 * margin
+    count = max(1, math.ceil(inner / max(side - 2 * margin, side // 3 if short_of_memory else 3 * margin)))
+    edges = [0, *(margin + index * inner // count for index in range(1, count)), length]
     return [
         (slice(start, stop), slice(max(0, start - margin), min(length, stop + margin)))
         for start, stop in zip(edges[:-1], edges[1:], strict=True)
