@@ -66,7 +66,8 @@ def _in_tiles(job: Job, method: Method, rows: list[Span], columns: list[Span], r
 
 def _spans(job: Job, dim: int, side: int, short_of_memory: bool) -> list[Span]:
     length = job.picture.shape[dim]
-    margin = 2 * job.kernel.shape[dim] + 18  # an error at a tile's edge rings over several kernel lengths
+    reach = job.kernel.shape[dim]
+    margin = 2 * reach + min(2 * reach, 40) + 4  # an error at a tile's edge rings over several kernel lengths
     # The outer tiles have one margin and give more, so that all are of one size.
     inner = length - 2 * margin
     count = max(1, math.ceil(inner / max(side - 2 * margin, side // 3 if short_of_memory else 3 * margin)))
