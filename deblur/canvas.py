@@ -1,6 +1,7 @@
 """The scene behind a photograph: larger than the frame, and periodic so that the FFT applies."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -67,28 +68,42 @@ class Canvas:
         data = self._completed(penalty * inverse, max(least_border_steps, self._border_steps))
         return torch.fft.rfft2(data) * self.transfer.conj() * inverse
 
-    def _completed(self, surprise: Tensor, border_steps: int) -> Tensor:
-        """The data with its unknown pixels moved towards those that the filter finds least surprising.
+    def pull(self, scene: Tensor, trust: Tensor) -> Tensor:
+        """Nearly argmin ‖Dx − v‖² + ⟨x − scene, trust (x − scene)⟩, where `trust` is a spectrum."""
+        inverse = 1 / (self.power + trust)
+        misfit = self.misfit(fourier.filtered(scene, self.transfer))
+        misfit = _filled(misfit, 1 - self.observed, trust * inverse, [None])
+        return scene - fourier.filtered(misfit, self.transfer.conj() * inverse)
 
-        This is preconditioned conjugate gradients on ⟨v, surprise v⟩. It spares the solver its slowest modes.
-        """
-        steps = border_steps if self._holes is None else HOLE_STEPS
-        if not steps:
+    def _completed(self, surprise: Tensor, border_steps: int) -> Tensor:
+        """The data with a guess at its unknown pixels, which spares the solver its slowest modes."""
+        gates: list[Tensor | None] = [None] * border_steps
+        if self._holes is not None:  # a picture without holes must not depend on its neighbours
+            gates += [self._holes] * (HOLE_STEPS - border_steps)
+        if not gates:
             return self.data
         unknown = 1 - (self.observed if self.clipped is None else self.observed * ~self.clipped)
-        preconditioner = 1 / (surprise + 0.03)
-        data, residual = self.data, -fourier.filtered(self.data, surprise) * unknown
-        direction, previous = torch.zeros_like(data), torch.ones_like(data[..., :1, :1])
-        for n in range(steps):
-            descent = fourier.filtered(residual, preconditioner) * unknown
-            energy = _dot(residual, descent)
-            direction, previous = descent + energy / previous * direction, energy
-            response = fourier.filtered(direction, surprise) * unknown
-            length = energy / (_dot(direction, response) + 1e-10)
-            if self._holes is not None and n >= border_steps:
-                length = length * self._holes  # a picture without holes must not depend on its neighbours
-            data, residual = data + length * direction, residual - length * response
+        data = _filled(self.data, unknown, surprise, gates)
         return data if self.clipped is None else torch.where(self.clipped, torch.maximum(data, self.data), data)
+
+
+def _filled(values: Tensor, unknown: Tensor, surprise: Tensor, gates: Sequence[Tensor | None]) -> Tensor:
+    """`values`, with its unknown pixels moved to lower ⟨values, surprise values⟩.
+
+    This is preconditioned conjugate gradients. Each gate is a step, and says which pictures take it (None: all).
+    """
+    preconditioner = 1 / (surprise + 0.03)
+    residual = -fourier.filtered(values, surprise) * unknown
+    direction, previous = torch.zeros_like(values), torch.ones_like(values[..., :1, :1])
+    for gate in gates:
+        descent = fourier.filtered(residual, preconditioner) * unknown
+        energy = _dot(residual, descent)
+        direction, previous = descent + energy / previous * direction, energy
+        response = fourier.filtered(direction, surprise) * unknown
+        length = energy / (_dot(direction, response) + 1e-10)
+        length = length if gate is None else length * gate
+        values, residual = values + length * direction, residual - length * response
+    return values
 
 
 def _holes(visible: Tensor | None, clipped: Tensor | None) -> Tensor | None:
