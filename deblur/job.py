@@ -36,7 +36,7 @@ class Job(NamedTuple):
     def pictures(self, which: slice) -> "Job":
         return self._indexed((which,))._replace(
             kernel=self.kernel if len(self.kernel) == 1 else self.kernel[which],
-            units=Units(*[value[which] for value in self.units]),
+            units=self.units.pictures(which),
             survey=Survey(*[value[which] for value in self.survey]),
             strength=self.strength[which],
         )

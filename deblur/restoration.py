@@ -148,7 +148,7 @@ def restore_batch(
         weight = _per_picture("strength", strength, units.peak, may_wait, or_zero=False)
 
         def job_for(which: slice, blur: Tensor, gentleness: float = 1.0) -> Job:
-            picture, own = batch[which], Units(*[value[which] for value in units])
+            picture, own = batch[which], units.pictures(which)
             seen, sharp, given = (None if part is None else part[which] for part in (visible, reference, level))
             stack = arrays.kernel_for(picture, blur)
             return Job(

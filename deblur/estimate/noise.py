@@ -15,8 +15,8 @@ RINGS = 13
 TINY = 1e-12
 
 
-def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> Tensor:
-    """The variance of the white noise that would do the same harm, as (B, C, 1).
+def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> tuple[Tensor, Tensor]:
+    """The variance of the white noise that would do the same harm, and that of the quietest ring, as (B, C, 1).
 
     `power` is the periodogram of a picture of unit contrast, and `passed` the kernel's |K|² on the same grid.
     """
@@ -59,4 +59,4 @@ def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> Tensor:
     # The leak is uncertain. Noise gets the benefit of the doubt only once it is plainly not white.
     cautious = log_level(1.6)
     colour = (white / quietest).log() + 0.2 * (cautious - quietest.log()).clamp_max(2.5)
-    return torch.lerp(cautious, log_level(0.72), torch.sigmoid(8 * (colour - 1.05))).exp()
+    return torch.lerp(cautious, log_level(0.72), torch.sigmoid(8 * (colour - 1.05))).exp(), quietest

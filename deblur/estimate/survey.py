@@ -38,6 +38,9 @@ class Units(NamedTuple):
     def scale(self) -> Tensor:
         return self.peak * self.contrast
 
+    def pictures(self, which: slice) -> "Units":
+        return Units(*[value[which] for value in self])
+
     def remove(self, batch: Tensor) -> Tensor:
         shape = self.mean.shape + (1,) * (batch.ndim - 4)
         peak, mean, contrast = (value.expand_as(self.mean).reshape(shape) for value in self)
@@ -51,6 +54,7 @@ class Survey(NamedTuple):
     """Each is (B, 1, 1, 1), for the picture at unit contrast."""
 
     noise: Tensor  # for RGB, that of the mean of the channels
+    tint: Tensor  # the log of the estimated noise over its quietest ring: 0 if white, near 2 for an inexact kernel
     detail: Tensor  # the RMS gradient that a Wiener filter recovers
     colourfulness: Tensor  # that of the colour planes, as a share of `detail`
     kept: Tensor  # the share of frequencies that the blur lets through
@@ -78,13 +82,12 @@ def survey(batch: Tensor, kernel: Tensor, units: Units, visible: Tensor | None, 
     passed = fourier.power(fourier.transfer(kernel, (shape[0] * finer[0], shape[1] * finer[1])))
     passed = passed[..., :: finer[0], :: finer[1]]
 
-    if noise is not None:
-        level = noise / units.scale / pooled
-    elif min(shape) < 16:
-        level = torch.full_like(units.contrast, TINY_PICTURE_NOISE)
+    if min(shape) < 16:
+        level = quietest = torch.full_like(units.contrast, TINY_PICTURE_NOISE)
     else:
-        level = noise_variance(power, passed, laplacian).mean(1).sqrt().view(-1, 1, 1, 1)
-    level = level.clamp_min(LEAST_NOISE)
+        level, quietest = (part.mean(1).sqrt().view(-1, 1, 1, 1) for part in noise_variance(power, passed, laplacian))
+    tint = (level / quietest.clamp_min(LEAST_NOISE)).clamp(1, 30).log()
+    level = (level if noise is None else noise / units.scale / pooled).clamp_min(LEAST_NOISE)
     gain = passed * laplacian / (passed + 20 * level.square() * laplacian).square()
 
     def gradient(spectrum: Tensor) -> Tensor:
@@ -93,7 +96,7 @@ def survey(batch: Tensor, kernel: Tensor, units: Units, visible: Tensor | None, 
     detail = gradient(power)
     colourfulness = gradient(colour_power - level.square()) / detail if rgb else torch.ones_like(detail)
     kept = (passed / (passed + 0.03 * laplacian)).mean((1, 2, 3), keepdim=True)
-    return Survey(level, detail, colourfulness, kept.expand_as(level), level * units.scale * pooled)
+    return Survey(level, tint, detail, colourfulness, kept.expand_as(level), level * units.scale * pooled)
 
 
 def _live_share(sample: Tensor, seen: Tensor | None) -> Tensor:
