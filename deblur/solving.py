@@ -121,7 +121,7 @@ def _learned(job: Job, method: Method, canvas: Canvas, error: Error | None) -> t
 
     noise = job.survey.noise * job.strength ** (2 / 3)  # as the weight of total variation grows with the noise
     scene, changes, errors = canvas.data, [], []
-    for following in islice(learned.stages(canvas, noise), method.iterations):
+    for following in islice(learned.stages(canvas, noise, job.survey.tint), method.iterations):
         change = (energy(following - scene).detach() / scene[0].numel()).sqrt() / noise.detach().flatten()
         scene = following
         changes.append(change)

@@ -15,7 +15,8 @@ def main() -> None:
     add = parser.add_argument
     add("images", type=Path, help="a folder of at least two sharp pictures")
     add("-o", "--output", type=Path, default=Path("runs/prior"), metavar="DIR", help="default: %(default)s")
-    add("--steps", type=positive(int), default=11000, help="default: %(default)s")
+    add("--start", type=Path, metavar="WEIGHTS", help="a learned.safetensors to train further (default: new weights)")
+    add("--steps", type=positive(int), default=6500, help="default: %(default)s")
     add("--seed", type=positive(int, or_zero=True), default=0)
     add(
         "--every",
@@ -34,7 +35,8 @@ def main() -> None:
         photographs = list(read_folder(given.images).values())
         if len(photographs) < 2:
             raise FileError(given.images, "training needs at least two pictures, since one is held out")
-        best = train(photographs, given.output, given.steps, given.seed, given.every, str(Rank().device(given.device)))
+        device = str(Rank().device(given.device))
+        best = train(photographs, given.output, given.steps, given.seed, given.every, device, given.start)
     except FileError as error:
         sys.exit(f"{parser.prog}: error: {error}")
     print(f"{given.output / 'learned.safetensors'}: {best:.2f} dB on the held-out pictures")

@@ -8,14 +8,12 @@ from safetensors.numpy import load_file
 from torch import Tensor
 
 from ..canvas import Canvas
-from .network import unrolled
+from .network import NOISE_RANGE, unrolled
 
 # Kept as arrays, so that no device, precision or tracing mode of one call leaks into the next.
 _WEIGHTS = load_file(Path(__file__).with_name("learned.safetensors"))
-# The noise, relative to the contrast, that the network has seen.
-NOISE_RANGE = (0.003, 0.8)
 
 
-def stages(canvas: Canvas, noise: Tensor) -> Iterator[Tensor]:
+def stages(canvas: Canvas, noise: Tensor, tint: Tensor) -> Iterator[Tensor]:
     weights = {name: torch.as_tensor(array, dtype=noise.dtype, device=noise.device) for name, array in _WEIGHTS.items()}
-    return unrolled(weights, canvas, noise.clamp(*NOISE_RANGE))
+    return unrolled(weights, canvas, noise.clamp(*NOISE_RANGE), tint)

@@ -9,39 +9,40 @@ import torch
 from torch import Tensor
 from torch.nn.functional import conv2d, conv_transpose2d, leaky_relu_, linear, pad, pixel_shuffle, pixel_unshuffle, silu
 
+from .. import fourier
 from ..canvas import Canvas
 from ..colour import to_opponent, to_rgb
 
-STAGES = 5
+STAGES = 8
 FINE, COARSE = 32, 64  # features at a half and at a quarter of the resolution
 BORDER_STEPS = 2
 BRANCH = 0.5
+NOISE_RANGE = (0.003, 0.8)  # relative to the contrast: what the network is trained for
 
 Weights = Mapping[str, Tensor]
 
 
-def unrolled(weights: Weights, canvas: Canvas, noise: Tensor) -> Iterator[Tensor]:
-    """The scene after each stage. `noise` is (B, 1, 1, 1), for a picture of unit contrast.
+def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, tint: Tensor) -> Iterator[Tensor]:
+    """The scene after each stage. `noise` and `tint` are as in `Survey`.
 
     The network sees grey planes: RGB goes in as one of brightness and two of colour.
     """
     batch, channels = canvas.data.shape[:2]
     spread = 3**0.5 if channels == 3 else 1  # the plane of brightness is this many times the channels' mean
     smoothness = 20 * noise**2 + 0.02 * noise
-    summary = _summary(canvas, noise, smoothness).expand(batch, channels, -1).flatten(0, 1)
+    summary = _summary(canvas, noise, tint, smoothness).expand(batch, channels, -1).flatten(0, 1)
     condition = silu(linear(summary, *_layer(weights, "condition.0")))
     fine, coarse = linear(condition, *_layer(weights, "offsets"))[..., None, None].split([FINE, COARSE], 1)
     schedule = linear(condition, *_layer(weights, "schedule")).view(batch, channels, STAGES, 3, 1, 1).exp()
+    gaps = pixel_unshuffle(_gaps(canvas).expand(batch, channels, -1, -1, -1).flatten(0, 1), 2)
+    fine = fine + conv2d(gaps.contiguous(memory_format=torch.channels_last), *_layer(weights, "gaps"))
 
     scene = canvas.data
     fitted = torch.fft.irfft2(canvas.first_guess(smoothness, BORDER_STEPS), s=canvas.shape)
     for n in range(STAGES):
         flat, steep, gain = schedule[:, :, n].unbind(2)
         if n:
-            misfit = canvas.misfit(torch.fft.irfft2(torch.fft.rfft2(scene) * canvas.transfer, s=canvas.shape))
-            trust = noise * n * (0.2 * flat + 0.1 * steep * canvas.laplacian)
-            step = torch.fft.rfft2(misfit) * canvas.transfer.conj() * (1 / (canvas.power + trust))
-            fitted = scene - torch.fft.irfft2(step, s=canvas.shape)
+            fitted = canvas.pull(scene, noise * n * (0.2 * flat + 0.1 * steep * canvas.laplacian))
         unit = noise.sqrt() * gain.mean(1, keepdim=True)
         inputs = torch.stack([fitted, (fitted - scene) * (3 if n else 1)], 2) / (unit[..., None] * spread)
         correction, fine, coarse = _stage(weights, f"stages.{n}", to_opponent(inputs).flatten(0, 1), fine, coarse)
@@ -75,10 +76,18 @@ def _layer(weights: Weights, name: str) -> tuple[Tensor, Tensor | None]:
     return weights[f"{name}.weight"], weights.get(f"{name}.bias")
 
 
-def _summary(canvas: Canvas, noise: Tensor, smoothness: Tensor) -> Tensor:
-    """What the stages are told: the noise level, and what a Wiener filter keeps and amplifies."""
+def _gaps(canvas: Canvas) -> Tensor:
+    """Where the photograph says nothing, and how much of each point's light fell there."""
+    unseen = 1 - canvas.observed
+    lost = fourier.filtered(unseen, canvas.transfer.conj())
+    return torch.stack([unseen.expand_as(lost), lost], 2)
+
+
+def _summary(canvas: Canvas, noise: Tensor, tint: Tensor, smoothness: Tensor) -> Tensor:
+    """What the stages are told: the noise's level and tint, and what a Wiener filter keeps and amplifies."""
     total = canvas.power + smoothness * canvas.laplacian
     kept, low = canvas.power / total, 1 / (canvas.laplacian + 0.1)
     mean = [(term).mean((-2, -1)) for term in (kept, kept * low / low.mean(), kept / total)]
     level = noise[..., 0, 0].log().expand_as(mean[0])
-    return torch.stack([level + 3, 4 * mean[0] - 1, 4 * mean[1] - 2, 0.5 * mean[2].log() + level + 2], -1)
+    blur = [4 * mean[0] - 1, 4 * mean[1] - 2, 0.5 * mean[2].log() + level + 2]
+    return torch.stack([level + 3, *blur, tint[..., 0, 0].expand_as(level)], -1)

@@ -33,7 +33,7 @@ class Scenes:
         else:
             plane = crop @ rng.dirichlet((1.5, 2.0, 1.0))
         plane = np.rot90(plane.T if rng.random() < 0.5 else plane, int(rng.integers(4)))
-        return (1 - plane if rng.random() < 0.2 else plane), contrast * rng.uniform(0.75, 1.15)
+        return (1 - plane if rng.random() < 0.2 else plane).copy(), contrast * rng.uniform(0.75, 1.15)
 
 
 def _window(picture: np.ndarray, rng: Generator, side: int) -> np.ndarray:

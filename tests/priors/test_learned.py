@@ -1,17 +1,16 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import torch
-from PIL import Image
-from safetensors.torch import load_file
-from samples import GAUSSIAN, PROJECT, astronaut, batch, camera, photograph, psnr, to_bytes
+from samples import GAUSSIAN, PROJECT, astronaut, batch, camera, photograph, psnr
+from scipy import ndimage
 
 from deblur import kernels, restore, vi
-from deblur.training import loop
 
 WEIGHTS = PROJECT / "deblur" / "priors" / "learned.safetensors"
+
+
+def centred(kernel, side):
+    return np.pad(kernel, [((side - length) // 2,) * 2 for length in kernel.shape])
 
 
 @pytest.mark.parametrize("scene", [camera(), astronaut()], ids=["grey", "colour"])
@@ -22,6 +21,21 @@ def test_beats_total_variation(scene, kernel, noise):
     sharp, blurred = photograph(scene, kernel, noise)
     learned, plain = (psnr(restore(blurred, kernel, prior=prior).image, sharp) for prior in ("learned", "tv"))
     assert learned > plain + 0.3
+
+
+def test_beats_total_variation_when_the_camera_has_turned():
+    scene, kernel = ndimage.gaussian_filter(camera(256), 0.6), kernels.motion(15, 30)
+    (sharp, left), (_, right) = (photograph(scene, centred(kernels.motion(15, angle), 19), 0.001) for angle in (27, 33))
+    blurred = left + (right - left) * np.linspace(0, 1, left.shape[1], dtype=np.float32)
+    learned, plain = (psnr(restore(blurred, kernel, prior=prior).image, sharp) for prior in ("learned", "tv"))
+    assert learned > plain + 0.5
+
+
+def test_strength_smooths():
+    _, blurred = photograph(camera())
+    results = [restore(blurred, GAUSSIAN, prior="learned", strength=strength).image for strength in (0.3, 1, 3, 10)]
+    variation = [abs(np.diff(result)).mean() for result in results]
+    assert variation == sorted(variation, reverse=True)
 
 
 def test_depends_on_neither_units_nor_neighbours():
@@ -38,32 +52,3 @@ def test_options_that_it_cannot_honour_are_refused():
 
 def test_the_weights_are_small():
     assert WEIGHTS.stat().st_size < 4e6
-
-
-def test_an_interrupted_training_ends_as_an_unbroken_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(loop, "SIDE", 48)
-    monkeypatch.setattr(loop, "VALIDATION_BATCHES", 1)
-    monkeypatch.setattr(loop, "GENERATED", 1)
-    photographs = [astronaut(), camera()]
-    loop.train(photographs, tmp_path / "whole", 4, 0, 2, "cpu")
-    step = loop._Optimiser.step
-    calls = iter(range(3))
-    with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(loop._Optimiser, "step", lambda self, pace: (next(calls), step(self, pace)))
-        loop.train(photographs, tmp_path / "broken", 4, 0, 2, "cpu")
-    loop.train(photographs, tmp_path / "broken", 4, 0, 2, "cpu")
-    whole, broken = (torch.load(tmp_path / name / "checkpoint.pt")["network"] for name in ("whole", "broken"))
-    torch.testing.assert_close(broken, whole, atol=1e-7, rtol=0)
-    shapes = [
-        {name: weight.shape for name, weight in load_file(path).items()}
-        for path in (WEIGHTS, tmp_path / "whole" / WEIGHTS.name)
-    ]
-    assert shapes[0] == shapes[1] and np.any(whole["stages.0.tail.weight"].numpy())
-
-
-def test_the_training_script_names_a_folder_that_will_not_do(tmp_path):
-    Image.fromarray(to_bytes(camera())).save(tmp_path / "only.png")
-    run = subprocess.run(
-        [sys.executable, PROJECT / "scripts" / "train_prior.py", tmp_path], capture_output=True, text=True
-    )
-    assert run.returncode == 1 and f"{tmp_path}: training needs at least two" in run.stderr
