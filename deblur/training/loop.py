@@ -75,6 +75,8 @@ def train(
             saved = torch.load(checkpoint, map_location=device, weights_only=True)
         if saved["seed"] != seed:
             raise FileError(checkpoint, f"it was started with --seed {saved['seed']}; give that, or another folder")
+        if saved["network"].keys() != network.state_dict().keys():
+            raise FileError(checkpoint, "it is of another network; give its weights to --start, with another folder")
         network.load_state_dict(saved["network"])
         optimiser.adam.load_state_dict(saved["adam"])
         optimiser.momenta, done, best = saved["momenta"], saved["done"], saved["best"]

@@ -38,6 +38,14 @@ def test_an_interrupted_training_ends_as_an_unbroken_one(tmp_path, monkeypatch):
     assert torch.get_num_threads() == threads
 
 
+def test_a_checkpoint_of_another_network_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "VALIDATION_BATCHES", 0)
+    monkeypatch.setattr(loop, "GENERATED", 0)
+    torch.save({"seed": 0, "network": {"weight": torch.ones(3)}}, tmp_path / "checkpoint.pt")
+    with pytest.raises(ValueError, match=r"checkpoint\.pt: it is of another network"):
+        loop.train([astronaut(), camera()], tmp_path, 4, 0, 2, "cpu")
+
+
 def test_training_can_start_from_the_shipped_weights():
     weights.adopt(network := weights.untrained(), SHIPPED)
     torch.testing.assert_close(dict(network.state_dict()), load_file(SHIPPED), atol=0, rtol=0)
