@@ -1,5 +1,6 @@
 """The training loop. Each step draws from its own seed, so a resumed run continues exactly."""
 
+import io
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from safetensors.torch import save
 from torch import Tensor, nn
 from tqdm import tqdm
 
+from ..files.atomic import write_atomically
 from ..files.errors import FileError, naming
 from ..priors.network import unrolled
 from .damage import Batch, draw_batch
@@ -105,9 +107,8 @@ def train(
             weights = {name: weight.contiguous() for name, weight in network.state_dict().items()}
             if score > best:
                 best = score
-                (folder / "partial").write_bytes(save(weights))
-                (folder / "partial").replace(folder / "learned.safetensors")
+                write_atomically(folder / "learned.safetensors", save(weights), overwrite=True)
             state = {"adam": optimiser.adam.state_dict(), "momenta": optimiser.momenta, "done": step, "best": best}
-            torch.save({"network": weights, "seed": seed, **state}, folder / "partial")
-            (folder / "partial").replace(checkpoint)
+            torch.save({"network": weights, "seed": seed, **state}, file := io.BytesIO())
+            write_atomically(checkpoint, file.getvalue(), overwrite=True)
     return best
