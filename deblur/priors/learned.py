@@ -8,7 +8,7 @@ from safetensors.numpy import load_file
 from torch import Tensor
 
 from ..canvas import Canvas
-from .network import NOISE_RANGE, unrolled
+from .network import unrolled
 
 # Kept as arrays, so that no device, precision or tracing mode of one call leaks into the next.
 _WEIGHTS = load_file(Path(__file__).with_name("learned.safetensors"))
@@ -16,4 +16,4 @@ _WEIGHTS = load_file(Path(__file__).with_name("learned.safetensors"))
 
 def stages(canvas: Canvas, noise: Tensor, tint: Tensor) -> Iterator[Tensor]:
     weights = {name: torch.as_tensor(array, dtype=noise.dtype, device=noise.device) for name, array in _WEIGHTS.items()}
-    return unrolled(weights, canvas, noise.clamp(*NOISE_RANGE), tint)
+    return unrolled(weights, canvas, noise, tint)

@@ -27,6 +27,7 @@ def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, tint: Tensor) -> I
 
     The network sees grey planes: RGB goes in as one of brightness and two of colour.
     """
+    noise = noise.clamp(*NOISE_RANGE)
     batch, channels = canvas.data.shape[:2]
     spread = 3**0.5 if channels == 3 else 1  # the plane of brightness is this many times the channels' mean
     smoothness = 20 * noise**2 + 0.02 * noise

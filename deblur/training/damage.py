@@ -13,7 +13,6 @@ from torch.nn.functional import pad
 from .. import fourier
 from ..canvas import GAP, Canvas
 from ..estimate.survey import Units, survey
-from ..priors.network import NOISE_RANGE
 from .blurs import draw_kernel, log_uniform, mistaken, warped
 from .scenes import Scenes
 
@@ -39,7 +38,7 @@ def draw_batch(scenes: Scenes, rng: Generator, count: int, side: int, device: st
     margin = (reach - 1 + GAP) // 2 if bordered else 0
     frame = (..., slice(margin, side - margin), slice(margin, side - margin))
     canvas = Canvas(blurred[frame], kernel, shape=(side, side))
-    return Batch(canvas, noise.clamp(*NOISE_RANGE), tint, sharp[frame], contrast)
+    return Batch(canvas, noise, tint, sharp[frame], contrast)
 
 
 def _example(scenes: Scenes, rng: Generator, side: int, reach: int) -> tuple[Tensor, ...]:
