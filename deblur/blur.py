@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d, pad
 
-from . import arrays, fourier, kernels
+from . import kernels
+from .tensors import arrays, fourier
 
 BOUNDARIES = ("valid", "zeros", "reflect", "replicate", "circular")
 # Past this many entries the FFT is the faster way.

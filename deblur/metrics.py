@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from .arrays import Array, as_batch, working_dtype
+from .tensors.arrays import Array, as_batch, working_dtype
 
 
 def snr(reference: Array, image: Array) -> Tensor:

@@ -3,9 +3,9 @@
 from torch import Tensor, nn
 
 from . import vi
-from .arrays import Array
 from .blur import KernelModule
 from .restoration import checked_method, restore
+from .tensors.arrays import Array
 
 
 class Deblur(KernelModule):

@@ -8,13 +8,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import arrays, tiling, vi
-from .arrays import Array
+from . import vi
 from .choices import PRIORS, SOLVERS
-from .estimate.blind import find_blur, stack_kernels
+from .engine import tiles as tiling
+from .engine.job import Job, Method, Trace
+from .estimate.blur.search import find_blur, stack_kernels
 from .estimate.survey import Units, survey
-from .job import Job, Method, Trace
 from .metrics import energy, snr_of
+from .tensors import arrays
+from .tensors.arrays import Array
 
 Kind = TypeVar("Kind", Tensor, np.ndarray)
 

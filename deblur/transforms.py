@@ -9,8 +9,8 @@ from torchvision import tv_tensors
 from torchvision.transforms import v2
 
 from . import blur
-from .arrays import Array
 from .nn import Deblur as DeblurLayer
+from .tensors.arrays import Array
 
 __all__ = ["Blur", "Deblur"]
 

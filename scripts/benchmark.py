@@ -28,8 +28,8 @@ def main() -> None:
     if given.size < 64:
         parser.error("--size must be at least 64")
 
+    from bench import comparison, costs
     from deblur import plots
-    from deblur.bench import comparison, costs
 
     try:
         device = Rank().device(given.device)

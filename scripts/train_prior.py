@@ -29,7 +29,7 @@ def main() -> None:
     given = parser.parse_args()
 
     from deblur.files.pictures import read_folder
-    from deblur.training.loop import train
+    from training.loop import train
 
     try:
         photographs = list(read_folder(given.images).values())

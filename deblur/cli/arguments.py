@@ -12,7 +12,7 @@ from typing import NoReturn
 from .. import __version__
 from ..choices import PRIORS, SOLVERS
 from ..files import formats
-from ..specs import FORMS, PAPER_BLUR, Spec
+from ..kernels.specs import FORMS, PAPER_BLUR, Spec
 from .report import one_line
 
 ESTIMATED = ("auto", "shake")

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .. import arrays
 from ..blur import Blur
 from ..files.convert import agreed_white, display_range
 from ..files.page import Page
+from ..tensors import arrays
 
 # Under this share of the greatest alpha, a pixel's colour is too coarsely stored to trust.
 FAINT = 0.04

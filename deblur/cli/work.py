@@ -7,18 +7,19 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from .. import arrays, kernels
-from ..estimate.blind import Estimate, find_blur, plainly_wrong
+from .. import kernels
+from ..engine.job import Method
+from ..estimate.blur.search import Estimate, find_blur, plainly_wrong
 from ..files import formats, pictures
 from ..files.atomic import write_atomically
 from ..files.convert import displayed
 from ..files.errors import naming
 from ..files.kernel_files import read_kernel, write_kernel
 from ..files.page import Page, Picture
-from ..job import Method
+from ..kernels.specs import PAPER_BLUR, Spec
 from ..metrics import snr
 from ..restoration import restore_batch
-from ..specs import PAPER_BLUR, Spec
+from ..tensors import arrays
 from .arguments import ESTIMATED, Options
 from .pixels import Pixels, has_tone_curve, page_with, pixels_of, rescaled_like, simulated
 from .plan import Task

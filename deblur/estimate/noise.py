@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from . import patches
+from ..tensors import patches
 
 RINGS = 13
 TINY = 1e-12

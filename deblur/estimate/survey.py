@@ -7,9 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
-from .. import fourier
-from ..colour import to_opponent
-from . import patches
+from ..tensors import fourier, patches
+from ..tensors.colour import to_opponent
 from .noise import noise_variance
 
 LEAST_NOISE = 1e-3  # for a picture that has none

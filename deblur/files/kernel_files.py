@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..specs import MAX_KERNEL_SIDE
+from ..kernels.specs import MAX_KERNEL_SIDE
 from . import formats, npy, pictures
 from .atomic import write_atomically
 from .errors import naming

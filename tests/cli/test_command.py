@@ -9,9 +9,10 @@ import torch
 from PIL import Image
 from samples import COMMAND, camera, photograph, psnr, to_bytes
 
-from deblur import kernels, solving, vi
+from deblur import kernels, vi
 from deblur.cli import work
-from deblur.estimate.blind import Estimate
+from deblur.engine import solving
+from deblur.estimate.blur.search import Estimate
 
 BLUR = ("--blur", "gaussian:7,4")
 

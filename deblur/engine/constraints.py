@@ -1,0 +1,53 @@
+"""A user's constraint on the picture, carried over to the points that the solver sees."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .. import vi
+from ..estimate.survey import Units
+from ..vi.algebra import norm, per_problem
+from .inequality import Inequality
+
+NEWTON_STEPS = 20
+
+
+def on_points(
+    constraint: vi.LevelSet, inequality: Inequality, units: Units, start: Tensor, project: bool
+) -> vi.LevelSet:
+    canvas = inequality.canvas
+
+    def picture(point: Tensor) -> Tensor:
+        return units.apply(canvas.crop(inequality.scene(point)))
+
+    def c(point: Tensor) -> Tensor:
+        return constraint._value(picture(point)).flatten()
+
+    def gradient(point: Tensor) -> Tensor:
+        return inequality.pull_back(pad(constraint.gradient(picture(point)) * units.scale, canvas.margins))
+
+    def projection(point: Tensor) -> Tensor:
+        before = picture(point)
+        shift = pad((constraint.exact()(before) - before) / units.scale, canvas.margins)
+        return point + inequality.point(torch.fft.rfft2(shift))
+
+    # Scaling c leaves the set as it is, but (3.3) compares c′ with A. Scale it by its Lagrange multiplier,
+    # of which one Newton step from the start gives an estimate.
+    slope = norm(gradient(start)).detach().flatten()
+    sloped = slope > 0
+    slope = torch.where(sloped, slope, 1)
+    multiplier = torch.where(sloped, (c(start).detach() / slope).clamp_min(0.01) / slope, 1e-6)
+    return vi.LevelSet(
+        lambda point: multiplier * c(point),
+        lambda point: per_problem(multiplier, point) * gradient(point),
+        projection if project else None,
+    )
+
+
+def meet(constraint: vi.LevelSet, picture: Tensor) -> Tensor:
+    """Close the last gap: the iterates of a subgradient method reach the set only in the limit."""
+    if constraint.project is not None:
+        return constraint.project(picture)
+    for _ in range(NEWTON_STEPS):
+        picture = constraint.cut(picture)(picture)
+    return picture

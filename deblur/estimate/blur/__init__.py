@@ -1,0 +1,1 @@
+"""Finding the blur: several are proposed, and one score judges them."""

@@ -1,0 +1,128 @@
+"""The Gaussian, disk or straight motion that best explains a spectrum."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import torch
+from torch.nn.functional import avg_pool2d, max_pool2d
+
+from ...kernels.specs import PAPER_BLUR, Spec
+from .likelihood import Likelihood
+
+MAX_SIGMA, MAX_RADIUS, MAX_LENGTH = 14.0, 42.0, 84.0
+# Losses this close are a tie, which goes to the paper's blur or to a plain Gaussian.
+TIE = 3e-3
+
+
+class Fit(NamedTuple):
+    loss: float
+    spec: Spec
+
+
+def best_fits(likelihood: Likelihood) -> list[Fit]:
+    """The best of each family, the best first."""
+    room = 0.4 * min(likelihood.shape)  # a longer blur leaves too few periods in a crop
+    cut_off = [
+        Spec("gaussian", (size, round(share * size, 2)))
+        for size in range(3, 17, 2)
+        if size < room
+        for share in (0.28, 0.6)
+    ]
+    families = [
+        [_gaussian(sigma) for sigma in _ladder(0.7, min(MAX_SIGMA, room / 6), 1.25)],
+        cut_off,
+        [_disk(radius) for radius in _ladder(1.3, min(MAX_RADIUS, room / 2), 1.065)],
+        _likely_motions(likelihood, min(MAX_LENGTH, room)),
+    ]
+    coarse = sorted(_best(likelihood, family) for family in families)
+    # Only those that could still win are worth refining.
+    fits = [_refined(likelihood, fit) if fit.loss < coarse[0].loss + 0.05 else fit for fit in coarse]
+    fits.sort(key=lambda fit: fit.loss - TIE * _is_whole_gaussian(fit.spec))
+    if fits[0].spec.family == "gaussian" and fits[0].spec.numbers[0] == 7:
+        paper = _best(likelihood, [PAPER_BLUR])
+        fits[0] = paper if paper.loss < fits[0].loss + TIE else fits[0]
+    return fits
+
+
+def pinned_by(likelihood: Likelihood, fit: Fit) -> float:
+    """How much worse a blur 15% larger or smaller does. Zeros that match the picture's make this large."""
+    size, *rest = fit.spec.numbers
+    if fit.spec.family == "gaussian":
+        return 0.0
+    return _best(likelihood, [Spec(fit.spec.family, (size * factor, *rest)) for factor in (0.85, 1.15)]).loss - fit.loss
+
+
+def on_the_safe_side(spec: Spec) -> Spec:
+    """A Gaussian has no zeros to pin its size, takes in the scene's own softness, and rings if overstated."""
+    return _gaussian(0.96 * spec.numbers[1]) if _is_whole_gaussian(spec) else spec
+
+
+def _is_whole_gaussian(spec: Spec) -> bool:
+    return spec.family == "gaussian" and spec == _gaussian(spec.numbers[1])
+
+
+def _best(likelihood: Likelihood, specs: Iterable[Spec]) -> Fit:
+    specs = list(specs)
+    return min(map(Fit, likelihood.losses([spec.kernel() for spec in specs]).tolist(), specs))
+
+
+def _refined(likelihood: Likelihood, fit: Fit) -> Fit:
+    """A pattern search with shrinking steps."""
+    for step in 1.0, 0.6, 0.3, 0.15:
+        fit = min(fit, _best(likelihood, _neighbours(fit.spec, step)))
+    return fit
+
+
+def _neighbours(spec: Spec, step: float) -> list[Spec]:
+    ways = (-step, step)
+    if spec.family == "disk":
+        return [_disk(spec.numbers[0] * 1.025**way) for way in ways]
+    if spec.family == "motion":
+        length, angle = spec.numbers
+        pixels = 0.7 + length / 80
+        longer = [_motion(max(1.5, length + pixels * way), angle) for way in ways]
+        return longer + [_motion(length, angle + math.degrees(pixels * way / length)) for way in ways]
+    size, sigma = spec.numbers
+    if _is_whole_gaussian(spec):
+        return [_gaussian(sigma * 1.09**way) for way in ways]
+    return [Spec("gaussian", (size, round(sigma * 1.4**way, 2))) for way in ways]
+
+
+def _likely_motions(likelihood: Likelihood, longest: float) -> list[Spec]:
+    """Short motions in every direction, and the deepest dips of the cepstrum, where a motion's far end shows."""
+    short = [
+        _motion(length, 180 * turn / turns) for length, turns in ((3, 4), (4.5, 8), (6.5, 10)) for turn in range(turns)
+    ]
+    spectrum = likelihood.periodogram.log()[None]
+    along_rows = avg_pool2d(spectrum, (1, 31), 1, (0, 15), count_include_pad=False)
+    along_columns = avg_pool2d(torch.cat([spectrum[:, -15:], spectrum, spectrum[:, :15]], 1), (31, 1), 1)
+    ripple = spectrum - (along_rows + along_columns) / 2
+    found = []
+    for band in 0.05, 0.15, 0.4:  # the longer the motion, the sooner noise drowns its ripple
+        cepstrum = torch.fft.irfft2(ripple * (-((likelihood.radius / band) ** 2)).exp(), s=likelihood.shape)
+        depth = -torch.fft.fftshift(cepstrum, (1, 2))
+        y, x = torch.meshgrid(
+            *(torch.arange(side, device=depth.device) - side // 2 for side in likelihood.shape), indexing="ij"
+        )
+        length = (y * y + x * x).sqrt()
+        dips = (depth == max_pool2d(depth, 3, 1, 1))[0] & (y <= 0) & (length >= 5) & (length <= longest)
+        for index in (depth[0] * length.sqrt())[dips].argsort(descending=True)[:4]:
+            found.append(_motion(float(length[dips][index]), math.degrees(math.atan2(-y[dips][index], x[dips][index]))))
+    return list(dict.fromkeys(short + found))
+
+
+def _ladder(low: float, high: float, ratio: float) -> list[float]:
+    return [low * ratio**rung for rung in range(1 + int(math.log(high / low, ratio)))]
+
+
+def _gaussian(sigma: float) -> Spec:
+    return Spec("gaussian", (2 * math.ceil(3.3 * round(sigma, 2)) + 1, round(sigma, 2)))
+
+
+def _disk(radius: float) -> Spec:
+    return Spec("disk", (round(radius, 2),))
+
+
+def _motion(length: float, angle: float) -> Spec:
+    return Spec("motion", (round(length, 1), round(angle % 180, 1)))

@@ -1,0 +1,27 @@
+"""Blur kernels: tensors that sum to one.
+
+The centre of an h x w kernel is the entry ((h - 1) // 2, (w - 1) // 2), as in `scipy.signal`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .shapes import box, disk, gaussian, load, motion
+    from .shapes import trace as trace
+
+__all__ = ["box", "disk", "gaussian", "load", "motion"]
+
+# Names load on first use, so that the command can read `specs` without waiting for torch.
+_HOMES = dict.fromkeys([*__all__, "trace"], "shapes")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'deblur.kernels' has no attribute {name!r}")
+        return globals().setdefault(name, getattr(import_module(f".{_HOMES[name]}", __name__), name))
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Shapes and types, the FFT and colour."""

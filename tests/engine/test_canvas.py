@@ -1,0 +1,22 @@
+import numpy as np
+import torch
+from samples import camera, photograph
+from scipy import signal
+
+from deblur import kernels
+from deblur.engine.canvas import Canvas
+
+
+def test_pull_is_nearer_the_exact_step_than_one_that_ignores_the_borders():
+    kernel, trust = kernels.motion(7, 30).double(), 0.05
+    blurred = torch.tensor(photograph(camera(24), kernel)[1]).double()
+    canvas = Canvas(blurred[None, None], kernel[None, None])
+    points = np.eye(canvas.data.numel()).reshape(-1, *canvas.shape)
+    blur = np.stack([canvas.crop(signal.convolve2d(point, kernel, "same")).ravel() for point in points], 1)
+    scene = canvas.data.numpy().ravel()
+    misfit = blur @ scene - blurred.numpy().ravel()
+    exact = -blur.T @ np.linalg.solve(blur @ blur.T + trust * np.eye(len(blur)), misfit)
+    step = canvas.pull(canvas.data, torch.tensor(trust)).numpy().ravel() - scene
+    spread = np.fft.rfft2((blur.T @ misfit).reshape(canvas.shape))
+    periodic = -np.fft.irfft2(spread / (canvas.power.numpy() + trust)).ravel()
+    assert np.linalg.norm(step - exact) < 0.5 * np.linalg.norm(periodic - exact)
