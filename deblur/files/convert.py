@@ -4,7 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
+from . import avif, xmp
+from .exif import Exif
 from .formats import FORMATS
 from .page import Page, Picture
 
@@ -15,13 +18,21 @@ METADATA = {
     "dpi": "resolution",
     "gamma": "gamma",
     "comment": "comment",
+    "cicp": "colour primaries and transfer curve",
+    "no_data": "no-data value",
 }
+JPEG_SEGMENT = 65_500  # bytes
+THUMBNAIL = 160  # pixels
 
 
 def fitted(picture: Picture, format: str) -> tuple[Picture, list[str]]:
     holds, notes = FORMATS[format].holds, list[str]()
-    if len(picture.pages) > 1 and "pages" not in holds:
+    one_volume = picture.stack is not None and len(picture.stack.volumes) == 1 and "volume" in holds
+    if len(picture.pages) > 1 and "pages" not in holds and not one_volume and format != picture.format:
         raise ValueError(f"{format} cannot hold {len(picture.pages)} pages; write TIFF")
+
+    if format == "AVIF" and avif.needs_imagecodecs(picture):
+        holds -= {"icc", "exif", "xmp"}
 
     def lose(what: str) -> None:
         notes.append(f"{format} cannot hold {what}")
@@ -32,7 +43,14 @@ def fitted(picture: Picture, format: str) -> tuple[Picture, list[str]]:
             raise ValueError(
                 f"{format} cannot hold {page.colour.shape[2]} channels that are not colours; write TIFF or .npy"
             )
-        if "any-type" not in holds and (page.colour.dtype != np.uint8 or page.bits > 8):
+        if format != "TIFF":
+            page = _positive(page)
+            if page.mask is not None:
+                lose("the mask")
+        deep = format == picture.format and page.bits > 8
+        if "any-type" not in holds and not deep and (page.colour.dtype != np.uint8 or page.bits > 8):
+            if page.is_data() is not None:
+                lose("NaN or missing samples: they are written as black")
             dtype = np.uint16 if "16-bit" in holds else np.uint8
             if page.colour.dtype != dtype or page.bits:
                 low, high = display_range(page)
@@ -50,18 +68,49 @@ def fitted(picture: Picture, format: str) -> tuple[Picture, list[str]]:
         if page.alpha is not None and "alpha" not in holds:
             lose("transparency: the picture is laid on white")
             page = replace(page, colour=_on_white(page), alpha=None)
-        dropped: dict[str, Any] = {
-            name: None for name in METADATA if getattr(page.metadata, name) and name not in holds
-        }
+        page = _with_new_thumbnail(page)
+        if format == "JPEG" and page.metadata.xmp and len(page.metadata.xmp) > JPEG_SEGMENT:
+            page = replace(page, metadata=replace(page.metadata, xmp=xmp.without_padding(page.metadata.xmp)))
+        dropped: dict[str, Any] = {name: None for name in METADATA if not _fits(page, name, format, holds)}
         lost = [f"the {METADATA[name]}" for name in dropped]
         if format != picture.format and (native := getattr(page.metadata.native, "lost_elsewhere", None)):
             lost.append(native)
         if lost:
             lose(", ".join(lost))
         pages.append(replace(page, metadata=replace(page.metadata, **dropped)))
-    if format in ("JPEG", "HEIC") and not picture.lossy:
+    if format in ("JPEG", "HEIC", "AVIF") and not picture.lossy:
         notes.append(f"{format} is lossy")
     return replace(picture, pages=pages), list(dict.fromkeys(notes))
+
+
+def _fits(page: Page, name: str, format: str, holds: frozenset[str]) -> bool:
+    value = getattr(page.metadata, name)
+    too_long = format == "JPEG" and name != "icc" and isinstance(value, bytes) and len(value) > JPEG_SEGMENT
+    return value is None or (name in holds and not too_long)
+
+
+def _with_new_thumbnail(page: Page) -> Page:
+    """EXIF's thumbnail would show the picture as it was: blurred, and perhaps on its side."""
+    if not (exif := Exif(page.metadata.exif)).has_thumbnail:
+        return page
+    step = max(1, max(page.colour.shape[:2]) // (4 * THUMBNAIL))
+    sample = replace(page, colour=page.colour[::step, ::step], alpha=None, mask=None)
+    small = Image.fromarray((255 * displayed(sample)).round().astype(np.uint8))
+    small.thumbnail((THUMBNAIL, THUMBNAIL))
+    return replace(page, metadata=replace(page.metadata, exif=exif.with_thumbnail(small)))
+
+
+def _positive(page: Page) -> Page:
+    if not page.negative:
+        return page
+    mirrored, valid = (sum(display_range(page)) - page.colour).astype(page.colour.dtype), page.is_data()
+    return replace(page, colour=mirrored if valid is None else np.where(valid, mirrored, page.colour), negative=False)
+
+
+def _extremes(page: Page) -> tuple[float, float]:
+    valid = page.is_data()
+    values = page.colour if valid is None else page.colour[np.broadcast_to(valid, page.colour.shape)]
+    return (float(values.min()), float(values.max())) if values.size else (0, 1)
 
 
 def _holds_few_bits(page: Page, source: str, format: str) -> bool:
@@ -75,19 +124,20 @@ def agreed_white(page: Page) -> float | None:
     """Floats far outside 0 to 1, and wide or signed integers, have none."""
     if page.colour.dtype in (np.uint8, np.uint16):
         return page.white
-    return 1 if page.colour.min() > -0.5 and page.colour.max() < 1.5 else None
+    low, high = _extremes(page)
+    return 1 if low > -0.5 and high < 1.5 else None
 
 
 def display_range(page: Page) -> tuple[float, float]:
     if white := agreed_white(page):
         return 0, white
-    low, high = float(page.colour.min()), float(page.colour.max())
+    low, high = _extremes(page)
     return low, high if high > low else low + 1
 
 
 def displayed(page: Page, like: Page | None = None) -> np.ndarray:
     """Grey (H, W) or RGB (H, W, 3) from 0 to 1, as a viewer shows it, on the scale of `like` if given."""
-    page = _rescaled(page, np.uint16, *display_range(like or page))
+    page = _rescaled(_positive(page), np.uint16, *display_range(like or page))
     page = replace(page, colour=_rgb_of_cmyk(page), model="rgb") if page.model == "cmyk" else page
     colour = (page.colour if page.alpha is None else _on_white(page)).astype(np.float32) / 65535
     return colour if page.model == "rgb" else colour.mean(2)
@@ -100,7 +150,8 @@ def _rescaled(page: Page, dtype: type[np.unsignedinteger[Any]], low: float, high
         )
 
     alpha = None if page.alpha is None else scaled(page.alpha, 0, page.white)
-    return replace(page, colour=scaled(page.colour, low, high), alpha=alpha, bits=0)
+    colour = page.colour if (valid := page.is_data()) is None else np.where(valid, page.colour, low)
+    return replace(page, colour=scaled(colour, low, high), alpha=alpha, bits=0)
 
 
 def _rgb_of_cmyk(page: Page) -> np.ndarray:

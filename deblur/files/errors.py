@@ -13,6 +13,10 @@ class FileError(ValueError):
         return f"{self.args[0]}: {self.args[1]}"
 
 
+class TooLarge(ValueError):
+    """Past the limit on pixels. Only the caller knows whether a flag raises that."""
+
+
 @contextmanager
 def naming(path: Path | str, doing: str = "") -> Iterator[None]:
     """Codecs raise all kinds of errors on a damaged file. Each becomes one that names the file and the cause."""

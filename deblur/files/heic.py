@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .page import Metadata, Picture, page_of, require_size, upright_xmp, without_turn
+from . import xmp
+from .exif import PREFIX, Exif
+from .page import Metadata, Picture, page_of, require_size, unusual_colour
 from .plain import QUALITY
 
 
@@ -22,13 +24,19 @@ def _library() -> Any:
 
 def read(path: Path, max_pixels: int) -> Picture:
     file = _library().open_heif(path, convert_hdr_to_8bit=False)
-    require_size(sum(image.size[0] * image.size[1] for image in file), max_pixels)
+    require_size(sum(image.size[0] * image.size[1] for image in file), 1, max_pixels)
     pages, notes = [], set()
     for image in sorted(file, key=lambda image: not image.info["primary"]):
         info = image.info
         # The decoder has turned the pixels already.
-        exif, xmp = without_turn(info.get("exif")), info.get("xmp")
-        metadata = Metadata(info.get("icc_profile"), exif, xmp and upright_xmp(xmp), native=info.get("nclx_profile"))
+        exif, nclx = Exif(info.get("exif")), info.get("nclx_profile")
+        metadata = Metadata(
+            info.get("icc_profile"),
+            PREFIX + exif.upright(transposed=False) if exif.main else None,
+            info.get("xmp") and xmp.upright(info["xmp"]),
+            cicp=nclx and unusual_colour(nclx["color_primaries"], nclx["transfer_characteristics"]),
+            native=nclx,
+        )
         pages.append(page_of(np.array(image), metadata))
         if info.get("depth_images") or info.get("aux"):
             notes.add("its depth and gain maps are not kept")
@@ -44,7 +52,11 @@ def encode(picture: Picture) -> bytes:
         )
         image = heif.add_frombytes(mode, (samples.shape[1], samples.shape[0]), samples.tobytes())
         nclx = metadata.native if isinstance(metadata.native, dict) else None
-        given = {"icc_profile": metadata.icc, "exif": metadata.exif, "xmp": metadata.xmp, "nclx_profile": nclx}
+        if nclx is None and metadata.cicp:
+            nclx = {"color_primaries": metadata.cicp[0], "transfer_characteristics": metadata.cicp[1]}
+            nclx |= {"matrix_coefficients": 6, "full_range_flag": 1}
+        exif = metadata.exif and PREFIX + metadata.exif.removeprefix(PREFIX)
+        given = {"icc_profile": metadata.icc, "exif": exif, "xmp": metadata.xmp, "nclx_profile": nclx}
         image.info.update({name: value for name, value in given.items() if value})
     heif.save(file, quality=QUALITY, chroma=444)
     return file.getvalue()

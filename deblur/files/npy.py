@@ -1,38 +1,50 @@
-"""NumPy's .npy, as (H, W) or (H, W, C)."""
+"""NumPy's .npy, as (H, W) or (H, W, C), or as a volume (Z, Y, X) or (Z, Y, X, C)."""
 
 import io
+import math
 from pathlib import Path
 
 import numpy as np
 
-from .page import Page, Picture, require_size
+from .page import MAX_PAGES, Page, Picture, Stack, require_size
 
 MAX_CHANNELS = 16
 
 
-def mapped(path: Path) -> np.ndarray:
-    """The array, of which only the header has been read so far."""
-    array: np.ndarray = np.load(path, mmap_mode="r", allow_pickle=False)
-    if array.dtype.kind not in "biuf":
-        raise ValueError(f"it holds {array.dtype}, not real numbers")
-    return array
+def shape_of(path: Path) -> tuple[int, ...]:
+    """From the header alone."""
+    with path.open("rb") as file:
+        old = np.lib.format.read_magic(file) == (1, 0)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+        if dtype.kind not in "biuf" or dtype.itemsize > 8:
+            raise ValueError(f"it holds {dtype}, not real numbers of up to 64 bits")
+        if file.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
+            raise ValueError("the file is cut off")
+    return shape
 
 
-def read(path: Path, max_pixels: int) -> Picture:
-    array = mapped(path)
-    if array.ndim not in (2, 3) or array.size == 0 or (array.ndim == 3 and array.shape[2] > MAX_CHANNELS):
-        raise ValueError(f"its shape is {array.shape}, not (H, W) or (H, W, C) with at most {MAX_CHANNELS} channels")
-    require_size(array.shape[0] * array.shape[1], max_pixels)
-    colour = np.array(array, array.dtype.newbyteorder("=")).reshape(*array.shape[:2], -1)
-    bits = int(colour.dtype == bool)
-    page = Page(
-        colour * np.uint8(255) if bits else colour, {1: "grey", 3: "rgb"}.get(colour.shape[2], "bands"), bits=bits
-    )
-    return Picture([page], "npy", keeps_axis=array.ndim == 3)
+def read(path: Path, max_pixels: int, volume: bool = False) -> Picture:
+    shape = shape_of(path)
+    axes = 3 if volume and len(shape) > 2 else 2
+    channels = math.prod(shape[axes:])
+    if len(shape) - axes not in (0, 1) or min(shape) < 1 or channels > MAX_CHANNELS:
+        raise ValueError(
+            f"its shape is {shape}, not (H, W) or (H, W, C) with at most {MAX_CHANNELS} channels; "
+            "a volume needs a --blur with several planes"
+        )
+    require_size(math.prod(shape[:axes]), channels, max_pixels)
+    if axes == 3 and shape[0] > MAX_PAGES:
+        raise ValueError(f"it has more planes than the limit of {MAX_PAGES:,}")
+    array = np.load(path, allow_pickle=False)
+    planes = array.astype(array.dtype.newbyteorder("="), copy=False).reshape(-1, *shape[axes - 2 : axes], channels)
+    bits, model = int(array.dtype == bool), {1: "grey", 3: "rgb"}.get(channels, "bands")
+    pages = [Page(plane * np.uint8(255) if bits else plane, model, bits=bits) for plane in planes]
+    stack = Stack([list(range(len(pages)))]) if axes == 3 else None
+    return Picture(pages, "npy", keeps_axis=len(shape) > axes, stack=stack)
 
 
 def encode(picture: Picture) -> bytes:
-    (page,) = picture.pages
-    samples, file = page.colour if picture.keeps_axis else page.samples(), io.BytesIO()
-    np.save(file, samples > 127 if page.bits == 1 else samples)
+    planes = [page.colour if picture.keeps_axis else page.samples() for page in picture.pages]
+    samples, file = planes[0] if len(planes) == 1 else np.stack(planes), io.BytesIO()
+    np.save(file, samples > 127 if picture.pages[0].bits == 1 else samples)
     return file.getvalue()

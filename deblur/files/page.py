@@ -1,11 +1,13 @@
 """A picture file in memory, whatever its format."""
 
-import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import ExifTags, Image
+
+from . import xmp
+from .errors import TooLarge
+from .exif import Exif
 
 MAX_PAGES = 10_000
 
@@ -18,7 +20,14 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     gamma: float | None = None  # as in PNG: the stored value is light to this power
     comment: bytes | None = None
+    cicp: tuple[int, int] | None = None  # primaries and transfer as in ITU-T H.273, unless they are those of sRGB
+    no_data: float | None = None  # the value that marks a sample as missing
     native: Any = None  # what only the format that it came from can hold
+
+    @property
+    def tone_gamma(self) -> float | None:
+        """None where sRGB's curve applies, for which writers give 1/2.2."""
+        return self.gamma if self.gamma and abs(self.gamma - 1 / 2.2) > 1e-3 else None
 
 
 @dataclass(frozen=True)
@@ -30,13 +39,27 @@ class Page:
     alpha: np.ndarray | None = None  # (H, W), on the scale of `colour`, and not multiplied into it
     bits: int = 0  # per sample, where fewer than the type holds; under 8, the pixels are still scaled to 255
     metadata: Metadata = field(default_factory=Metadata)
+    mask: np.ndarray | None = None  # (H, W), false where the file says that a pixel is no data
+    negative: bool = False  # larger is darker, in a type that has no white to count down from
 
     @property
     def white(self) -> float:
-        """The full scale: 1 for floats."""
-        if self.colour.dtype.kind == "f":
+        """The full scale: 1 for floats. Wide integers mostly hold narrower ones, whose scale then counts."""
+        dtype = self.colour.dtype
+        if dtype.kind == "f":
             return 1.0
-        return float(2**self.bits - 1 if self.bits > 8 else np.iinfo(self.colour.dtype).max)
+        scales = (255, 65535) if dtype.itemsize > 2 else ()
+        fitting = (scale for scale in scales if self.colour.max() <= scale)
+        return float(2**self.bits - 1 if self.bits > 8 else next(fitting, np.iinfo(dtype).max))
+
+    def is_data(self) -> np.ndarray | None:
+        """(H, W, 1 or C): false for NaN, for the no-data value and under the file's mask. None where all is data."""
+        valid = None if self.mask is None else self.mask[..., None]
+        if self.colour.dtype.kind == "f" and not np.isfinite([self.colour.min(), self.colour.max()]).all():
+            valid = np.isfinite(self.colour) & (valid is None or valid)
+        if self.metadata.no_data is not None:
+            valid = (self.colour != self.metadata.no_data) & (valid is None or valid)
+        return None if valid is None or valid.all() else valid
 
     def samples(self) -> np.ndarray:
         """Colour and alpha together, with no third axis for plain grey."""
@@ -44,6 +67,11 @@ class Page:
         samples = samples[..., 0] if samples.shape[2] == 1 else samples
         # NumPy calls an axis of length one contiguous whatever its stride, but the codecs do not.
         return samples.copy() if 1 in samples.shape else np.ascontiguousarray(samples)
+
+
+class Stack(NamedTuple):
+    volumes: list[list[int]]  # the pages of each channel and time point, by depth
+    voxel: tuple[float, float, float] | None = None  # z, y and x in micrometres
 
 
 @dataclass(frozen=True)
@@ -54,6 +82,8 @@ class Picture:
     turned: bool = False  # to be upright
     keeps_axis: bool = False  # an array of shape (H, W, 1)
     notes: tuple[str, ...] = ()  # what a result cannot keep
+    stack: Stack | None = None
+    history: tuple[str, ...] = ()  # what was done to it, for formats that record that
 
 
 def page_of(samples: np.ndarray, metadata: Metadata, bits: int = 0) -> Page:
@@ -71,25 +101,15 @@ def from_palette(page: Page) -> tuple[Page, str]:
     return page, f"the palette is expanded to {'grey' if grey else 'RGB'}, since sharpening makes new colours"
 
 
-def require_size(pixels: int, max_pixels: int) -> None:
-    if pixels > max_pixels:
-        raise ValueError(f"it has {pixels:,} pixels, over the limit of {max_pixels:,}; --max-pixels raises that")
+def require_size(pixels: int, channels: int, max_pixels: int) -> None:
+    """Up to five channels (CMYK and alpha) count as one pixel."""
+    if (count := pixels * -(-channels // 5)) > max_pixels:
+        raise TooLarge(f"it has {count:,} pixels, over the limit of {max_pixels:,}")
 
 
-def parsed_exif(exif: bytes | None) -> Image.Exif:
-    parsed = Image.Exif()
-    if exif:
-        parsed.load(exif)
-    return parsed
-
-
-def orientation_of(metadata: Metadata) -> int:
-    """EXIF's orientation, from 1 (upright) to 8. Like viewers, this takes a broken one as upright."""
-    try:
-        orientation = parsed_exif(metadata.exif).get(ExifTags.Base.Orientation)
-    except (SyntaxError, ValueError, OSError):
-        return 1
-    return int(orientation) if orientation in range(1, 9) and orientation is not None else 1
+def unusual_colour(primaries: int, transfer: int) -> tuple[int, int] | None:
+    """None for the code points that viewers show as sRGB."""
+    return None if primaries in (1, 2) and transfer in (1, 2, 6, 13) else (primaries, transfer)
 
 
 def turned(pixels: np.ndarray, orientation: int) -> np.ndarray:
@@ -104,29 +124,9 @@ def upright(page: Page, orientation: int) -> Page:
     old = page.metadata
     metadata = replace(
         old,
-        exif=without_turn(old.exif, transposed=orientation > 4),
-        xmp=old.xmp and upright_xmp(old.xmp),
+        exif=old.exif and Exif(old.exif).upright(transposed=orientation > 4),
+        xmp=old.xmp and xmp.upright(old.xmp),
         dpi=(old.dpi[1], old.dpi[0]) if old.dpi and orientation > 4 else old.dpi,
     )
-    alpha = None if page.alpha is None else turned(page.alpha, orientation)
-    return replace(page, colour=turned(page.colour, orientation), alpha=alpha, metadata=metadata)
-
-
-def without_turn(data: bytes | None, transposed: bool = False) -> bytes | None:
-    exif = parsed_exif(data)
-    if exif.get(ExifTags.Base.Orientation, 1) == 1:
-        return data
-    exif[ExifTags.Base.Orientation] = 1
-    if transposed:
-        _swap(exif, ExifTags.Base.XResolution, ExifTags.Base.YResolution)
-        _swap(exif.get_ifd(ExifTags.IFD.Exif), ExifTags.Base.ExifImageWidth, ExifTags.Base.ExifImageHeight)
-    return exif.tobytes()
-
-
-def upright_xmp(xmp: bytes) -> bytes:
-    return re.sub(rb"(tiff:Orientation(?:=[\"']|>))\d", rb"\g<1>1", xmp)
-
-
-def _swap(tags: Any, first: int, second: int) -> None:
-    if first in tags and second in tags:
-        tags[first], tags[second] = tags[second], tags[first]
+    alpha, mask = (None if plane is None else turned(plane, orientation) for plane in (page.alpha, page.mask))
+    return replace(page, colour=turned(page.colour, orientation), alpha=alpha, mask=mask, metadata=metadata)

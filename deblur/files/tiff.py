@@ -10,7 +10,8 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from . import tiff_tags
+from . import formats, tiff_stacks, tiff_tags
+from .exif import Exif
 from .page import MAX_PAGES, Page, Picture, from_palette, require_size, turned, upright
 from .tiff_tags import Native
 
@@ -24,27 +25,58 @@ MODELS = {
 }
 PHOTOMETRICS = {"grey": "minisblack", "bands": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 CLASSIC_BYTES = 2**32 - 2**27
+DNG_VERSION, RAW_MODELS = 50706, (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # what matters of its remarks is raised below
 
 
 def read(path: Path, max_pixels: int) -> Picture:
     # The flags keep tifffile from taking short cuts that would leave some pages without their tags.
-    with tifffile.TiffFile(path, is_lsm=False, is_scanimage=False, is_ndpi=False) as file:
-        stored = _checked_pages(file, max_pixels)
+    with tifffile.TiffFile(path, is_lsm=False, is_scanimage=False, is_ndpi=False, _multifile=False) as file:
         notes: list[str] = []
-        pages = [_page(page, path, notes) for page in stored]
+        stored, masks = _pictures(file, _checked_pages(file), notes)
+        require_size(sum(map(_pixels, stored)), 1, max_pixels)
+        pages = [_page(page, masks.get(page.offset), notes) for page in stored]
         is_turned = any(tiff_tags.orientation(page) > 1 for page in stored)
-    return Picture(pages, "TIFF", turned=is_turned, notes=tuple(dict.fromkeys(notes)))
+        stack = tiff_stacks.stack_of(file, stored) if len(pages) > 1 else None
+    return Picture(pages, "TIFF", turned=is_turned, notes=tuple(dict.fromkeys(notes)), stack=stack)
 
 
-def _checked_pages(file: Any, max_pixels: int) -> list[Any]:
+def _pixels(page: Any) -> int:
+    """A tile is decoded whole, even where it is larger than the page."""
+    return max(page.imagelength * page.imagewidth, page.tilelength * page.tilewidth) * -(-page.samplesperpixel // 5)
+
+
+def _pictures(file: Any, pages: list[Any], notes: list[str]) -> tuple[list[Any], dict[int, Any]]:
+    """The pages that are pictures of their own, and the mask that follows each, by the picture's offset."""
+    try:
+        nested = list(pages[0].pages or ())
+    except Exception:  # damaged sub-pictures must not cost the picture
+        nested = []
+    if any(DNG_VERSION in page.tags or page.photometric in RAW_MODELS for page in pages + nested):
+        raise ValueError(formats.RAW)
+
+    def is_picture(page: Any) -> bool:
+        return not (page.is_reduced or page.is_mask or page.tags.valueof("SubfileType") == 2)
+
+    # A slide scanner's further pages are its overviews and its label, though not all are marked so.
+    pictures = pages[:1] if file.is_svs else list(filter(is_picture, pages)) or list(filter(is_picture, nested))
+    pictures = pictures or pages[:1]
+    masks, owner = {}, None
+    for page in pages:
+        if page.is_mask and owner is not None and page.shape == (owner.imagelength, owner.imagewidth):
+            masks[owner.offset] = page
+        owner = page if is_picture(page) else owner
+    if len(pictures) + len(masks) < len(pages):
+        notes.append("its overviews and thumbnails are not kept")
+    return pictures, masks
+
+
+def _checked_pages(file: Any) -> list[Any]:
     """All the pages, from their headers alone. tifffile would pass over those that are cut off."""
-    pages, pixels = [], 0
+    pages = []
     for page in file.pages:
         pages.append(page)
-        pixels += page.imagelength * page.imagewidth * -(-page.samplesperpixel // 5)
-        require_size(pixels, max_pixels)
         if len(pages) > MAX_PAGES:
             raise ValueError(f"it has more pages than the limit of {MAX_PAGES:,}")
         if any(
@@ -61,7 +93,7 @@ def _checked_pages(file: Any, max_pixels: int) -> list[Any]:
     return pages
 
 
-def _page(stored: Any, path: Path, notes: list[str]) -> Page:
+def _page(stored: Any, mask: Any, notes: list[str]) -> Page:
     photometric = stored.photometric
     raw_ycbcr = photometric == PHOTOMETRIC.YCBCR and stored.compression not in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
     if photometric not in MODELS or raw_ycbcr:
@@ -89,9 +121,11 @@ def _page(stored: Any, path: Path, notes: list[str]) -> Page:
         planar=stored.planarconfig == tifffile.PLANARCONFIG.SEPARATE,
         compressed=stored.compression != COMPRESSION.NONE,
         spare=turned(spare, orientation) if spare.size else None,
+        order=stored.parent.byteorder,
     )
-    metadata = replace(tiff_tags.metadata(stored, path), native=native)
+    metadata = replace(tiff_tags.metadata(stored), native=native)
     page = Page(samples[..., :channels], model, samples[..., channels] if has_alpha else None, bits, metadata)
+    page = page if mask is None else replace(page, mask=mask.asarray() > 0)
     if native.premultiplied and page.alpha is not None:
         page = _scaled(page, page.white / np.where(page.alpha > 0, page.alpha, page.white))
     if photometric == PHOTOMETRIC.PALETTE:
@@ -106,12 +140,10 @@ def _looked_up(samples: np.ndarray, colormap: np.ndarray) -> np.ndarray:
 
 
 def _inverted(page: Page) -> Page:
-    """Its own inverse. Floats have no white to count down from, so they stay as they are."""
-    return (
-        replace(page, colour=page.colour.dtype.type(page.white) - page.colour)
-        if page.colour.dtype.kind == "u"
-        else page
-    )
+    """Its own inverse."""
+    if page.colour.dtype.kind != "u" or page.colour.itemsize > 2 or page.metadata.no_data is not None:
+        return replace(page, negative=not page.negative)
+    return replace(page, colour=page.colour.dtype.type(page.white) - page.colour)
 
 
 def _scaled(page: Page, factor: np.ndarray) -> Page:
@@ -123,9 +155,16 @@ def _scaled(page: Page, factor: np.ndarray) -> Page:
 def encode(picture: Picture) -> bytes:
     file = io.BytesIO()
     big = sum(page.colour.nbytes * 4 // 3 for page in picture.pages) > CLASSIC_BYTES
-    with tifffile.TiffWriter(file, bigtiff=big, byteorder="<", shaped=False, ome=False) as writer:
+    first = picture.pages[0].metadata
+    order: Any = first.native.order if isinstance(first.native, Native) else Exif(first.exif).layout.order
+    order = "<" if any(page.bits > 8 for page in picture.pages) else order  # tifffile packs those rightly only so
+    with tifffile.TiffWriter(file, bigtiff=big, byteorder=order, shaped=False, ome=False) as writer:
         for page in picture.pages:
             _write_page(writer, page, stack=len(picture.pages) > 1)
+            if page.mask is not None:
+                writer.write(
+                    page.mask, photometric="mask", subfiletype=4, compression="zlib", metadata=None, software=False
+                )
     return file.getvalue()
 
 

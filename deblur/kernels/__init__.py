@@ -7,13 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .shapes import box, disk, gaussian, load, motion
+    from .loading import load
+    from .optics import airy, moffat, widefield
+    from .shapes import box, disk, gaussian, motion
     from .shapes import trace as trace
 
-__all__ = ["box", "disk", "gaussian", "load", "motion"]
+__all__ = ["airy", "box", "disk", "gaussian", "load", "moffat", "motion", "widefield"]
 
 # Names load on first use, so that the command can read `specs` without waiting for torch.
-_HOMES = dict.fromkeys([*__all__, "trace"], "shapes")
+_HOMES = (
+    dict.fromkeys([*__all__, "trace"], "shapes")
+    | dict.fromkeys(["airy", "moffat", "widefield"], "optics")
+    | {"load": "loading"}
+)
 
 if not TYPE_CHECKING:
 

@@ -1,38 +1,32 @@
-"""Blur kernels: 2-D tensors that sum to one.
-
-The centre of an h x w kernel is the entry ((h - 1) // 2, (w - 1) // 2), as in `scipy.signal`.
-"""
+"""The plain blurs: Gaussian, box, defocus and motion."""
 
 import math
-import os
 
 import torch
 from torch import Tensor
 
 from .specs import MAX_KERNEL_SIDE
 
-__all__ = ["box", "disk", "gaussian", "load", "motion"]
-
 
 def gaussian(size: int = 7, sigma: float = 4.0) -> Tensor:
     """A Gaussian cut off at `size` x `size`. The defaults give the paper's blur."""
-    side = _side("size", size)
-    _require_positive("sigma", sigma)
+    side = checked_side("size", size)
+    require_positive("sigma", sigma)
     offsets = torch.arange(side, dtype=torch.float64) - (side - 1) / 2
     line = torch.softmax(-0.5 * (offsets / max(sigma, 1e-3)) ** 2, 0)
-    return _unit_sum(torch.outer(line, line))
+    return unit_sum(torch.outer(line, line))
 
 
 def box(size: int) -> Tensor:
     """The mean over `size` x `size` pixels."""
-    side = _side("size", size)
-    return _unit_sum(torch.ones(side, side, dtype=torch.float64))
+    side = checked_side("size", size)
+    return unit_sum(torch.ones(side, side, dtype=torch.float64))
 
 
 def disk(radius: float) -> Tensor:
     """Defocus: each pixel weighs the share of it that a disk of this radius covers."""
-    _require_positive("radius", radius)
-    side = _side("the disk's size", 2 * math.ceil(radius - 0.5) + 1)
+    require_positive("radius", radius)
+    side = checked_side("the disk's size", 2 * math.ceil(radius - 0.5) + 1)
     if side == 1:
         return box(1)
     # Each pixel is cut into thin columns, of which the disk covers an exactly known height.
@@ -42,26 +36,19 @@ def disk(radius: float) -> Tensor:
     top = torch.arange(side, dtype=torch.float64)[:, None] - side / 2
     cover = (torch.minimum(top + 1, reach) - torch.maximum(top, -reach)).clamp_min(0)
     cover = cover.view(side, side, columns).sum(-1)
-    return _unit_sum(cover + cover.T)
+    return unit_sum(cover + cover.T)
 
 
 def motion(length: float, angle: float = 0.0) -> Tensor:
     """Straight motion over `length` pixels, `angle` degrees anticlockwise from the x axis on screen."""
-    _require_positive("length", length)
+    require_positive("length", length)
     if not math.isfinite(angle):
         raise ValueError(f"angle must be finite, got {angle}")
-    _side("the motion's size", 2 * math.ceil(length / 2) + 1)
+    checked_side("the motion's size", 2 * math.ceil(length / 2) + 1)
     samples = max(16, math.ceil(16 * length))
     along = ((torch.arange(samples, dtype=torch.float64) + 0.5) / samples - 0.5) * length
     radians = math.radians(angle)
     return trace(-along * math.sin(radians), along * math.cos(radians))
-
-
-def load(path: str | os.PathLike[str]) -> Tensor:
-    """Read a kernel from a picture, a .npy file or a text table. Any clean-up is told in a warning."""
-    from ..files.kernel_files import load_kernel  # late, so that tensors alone need no codecs
-
-    return _unit_sum(torch.from_numpy(load_kernel(path)))
 
 
 def trace(rows: Tensor, columns: Tensor) -> Tensor:
@@ -71,19 +58,19 @@ def trace(rows: Tensor, columns: Tensor) -> Tensor:
         reach = math.ceil(float(offsets.abs().max()) - 1e-9)
         return (1 - (torch.arange(-reach, reach + 1)[:, None] - offsets).abs()).clamp_min(0)
 
-    return _unit_sum(shares(rows) @ shares(columns).T)
+    return unit_sum(shares(rows) @ shares(columns).T)
 
 
-def _unit_sum(weights: Tensor) -> Tensor:
+def unit_sum(weights: Tensor) -> Tensor:
     return (weights / weights.sum()).to(torch.get_default_dtype())
 
 
-def _require_positive(name: str, value: float) -> None:
+def require_positive(name: str, value: float) -> None:
     if not 0 < value < math.inf:
         raise ValueError(f"{name} must be positive and finite, got {value}")
 
 
-def _side(name: str, size: float) -> int:
+def checked_side(name: str, size: float) -> int:
     if not 1 <= size <= MAX_KERNEL_SIDE or size != int(size):
         raise ValueError(f"{name} must be a whole number from 1 to {MAX_KERNEL_SIDE}, got {size:g}")
     return int(size)

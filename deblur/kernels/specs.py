@@ -1,13 +1,22 @@
 """Blurs by name, as `--blur` takes them. This module does not import torch until a kernel is made."""
 
 import math
+from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMS = {"gaussian": "SIZE,SIGMA", "disk": "RADIUS", "motion": "LENGTH,ANGLE", "box": "SIZE"}
-MAX_KERNEL_SIDE = 1025
+FORMS = {
+    "gaussian": "SIZE,SIGMA",
+    "disk": "RADIUS",
+    "motion": "LENGTH,ANGLE",
+    "box": "SIZE",
+    "airy": "RADIUS",
+    "moffat": "FWHM,BETA",
+    "widefield": "NA,WAVELENGTH,INDEX",
+}
+MAX_KERNEL_SIDE, MAX_KERNEL_SAMPLES = 1025, 2**26
 
 
 class Spec(NamedTuple):
@@ -34,15 +43,25 @@ class Spec(NamedTuple):
                 raise ValueError(f"in {text!r}, {name} is over the limit of {most}")
             if name == "SIZE" and number != int(number):
                 raise ValueError(f"in {text!r}, SIZE must be a whole number")
+        if family == "widefield":
+            require_possible(*numbers)
+        if family == "moffat" and numbers[1] <= 1:
+            raise ValueError(f"in {text!r}, BETA must be above 1")
         return cls(family, numbers)
 
     def __str__(self) -> str:
         return f"{self.family}:{','.join(f'{number:.10g}' for number in self.numbers)}"
 
-    def kernel(self) -> "Tensor":
-        from .. import kernels
+    def kernel(self, voxel: tuple[float, float, float] | None = None) -> "Tensor":
+        """Only `widefield` needs the voxel's size."""
+        return getattr(import_module(__package__), self.family)(*self.numbers, *[voxel] * (self.family == "widefield"))
 
-        return getattr(kernels, self.family)(*self.numbers)
+
+def require_possible(na: float, wavelength: float, index: float) -> None:
+    if not 0 < na < index < math.inf:
+        raise ValueError(f"the numerical aperture must lie between 0 and the medium's index, got {na:g} and {index:g}")
+    if not 0.1 <= wavelength <= 20:
+        raise ValueError(f"the wavelength is in micrometres, such as 0.52; got {wavelength:g}")
 
 
 PAPER_BLUR = Spec("gaussian", (7, 4))

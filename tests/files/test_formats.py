@@ -185,7 +185,7 @@ def test_linear_undoes_a_blur_of_light(cli):
 
     sharp, blurred = map(encoded, photograph(0.02 + 0.9 * camera() ** 2.2, noise=0.0005))
     Image.fromarray(to_bytes(blurred)).save("a.png")
-    cli("a.png", *BLUR, "-o", "plain.png")
+    cli("a.png", *BLUR, "-o", "plain.png", "--no-linear")
     cli("a.png", *BLUR, "-o", "linear.png", "--linear")
     assert psnr(Image.open("linear.png"), 255 * sharp) > psnr(Image.open("plain.png"), 255 * sharp) + 1
 

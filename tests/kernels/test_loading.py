@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from deblur import kernels
-from deblur.files.kernel_files import write_kernel
+from deblur.kernels.loading import write_kernel
 
 TABLE = np.array([[0.1, 0.25, 0], [0.05, 0.5, 0.1]])
 PLAIN = "0.1,0.25,0\n0.05,0.5,0.1\n"
@@ -39,6 +39,14 @@ def test_tables_as_people_save_them(tmp_path, content):
         ("nan,1\n3,4\n", "line 1 has 'nan'"),
         ("0,25\n0,75\n", "one number or two"),
         ("0,1,2\n" + PLAIN, "labels"),
+        ("0,1,2\n1,9,1\n9,50,9\n1,9,1\n", "labels"),
+        (" \tX1\tX2\tX3\n1\t4\t9\t4\n2\t9\t50\t9\n3\t4\t9\t4\n", "labels"),
+        ("X,Y,Value\n0,0,5\n1,0,7\n0,1,7\n1,1,9\n", "x, y and value"),
+        ("1\t400\n400\t1,600\n", "thousands"),
+        ("1;400\n400;1.600\n", "thousands"),
+        ("1 600\t400\n400\t1 600\n", "line 1 has '1 600'"),
+        ("[[0.1 0.2]\n [0.3 0.4]]", "printed"),
+        ("1.0e-03 *\n1 2\n", "printed"),
         ("0 0\n0 0\n", "all zero"),
         ("", "no numbers"),
         ("1 " * 1030, "over the limit of 1025"),
