@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..tensors import fourier
+from ..tensors.filters import last, spatial
 from ..tensors.fourier import Shape
 
 # Room between opposite edges, so that neither leaves a ghost on the other.
@@ -16,104 +17,110 @@ HOLE_STEPS = 10
 
 
 def canvas_shape(frame: Shape, kernel: Shape) -> Shape:
-    height, width = (fourier.fast_length(side + reach - 1 + GAP) for side, reach in zip(frame, kernel, strict=True))
-    return height, width
+    # In a volume every spare plane is dear, and the kernel's faint skirt is room enough.
+    gap, multiple = (GAP, 8) if len(frame) == 2 else (2, 2)
+    return tuple(
+        [fourier.fast_length(side + reach - 1 + gap, multiple) for side, reach in zip(frame, kernel, strict=True)]
+    )
 
 
 class Canvas:
-    """A batch of blurred pictures, each in the middle of the scene that is solved for.
+    """A batch of blurred pictures (B, C, ...), each in the middle of the scene that is solved for.
 
-    `visible` is false where a pixel says nothing (transparent), and `clipped` is true where it only
-    gives a lower bound (a blown highlight). The pixels round the frame say nothing either.
+    `valid` is false where a pixel says nothing, and `clipped` is true where it only gives a lower
+    bound (a blown highlight). The pixels round the frame say nothing either.
     """
 
     def __init__(
         self,
         picture: Tensor,
         kernel: Tensor,
-        visible: Tensor | None = None,
+        valid: Tensor | None = None,
         clipped: Tensor | None = None,
         shape: Shape | None = None,
+        spacing: tuple[float, ...] | None = None,
     ) -> None:
-        height, width = picture.shape[-2:]
-        self.shape = shape or canvas_shape((height, width), (kernel.shape[-2], kernel.shape[-1]))
-        top, left = (self.shape[0] - height) // 2, (self.shape[1] - width) // 2
-        self.rows, self.columns = slice(top, top + height), slice(left, left + width)
-        self.margins = margins = (left, self.shape[1] - width - left, top, self.shape[0] - height - top)
+        frame = tuple(picture.shape[2:])
+        self.shape = shape or canvas_shape(frame, tuple(kernel.shape[2:]))
+        self.frame: tuple[slice, ...] = ()
+        self.margins: tuple[int, ...] = ()  # as `pad` takes them
+        self.data = picture
+        for axis in reversed(fourier.axes(frame)):
+            before = (self.shape[axis] - frame[axis]) // 2
+            after = self.shape[axis] - frame[axis] - before
+            self.frame, self.margins = (
+                (slice(before, before + frame[axis]), *self.frame),
+                (*self.margins, before, after),
+            )
+            self.data = _bridge(self.data, before, after, axis)
 
         self.transfer = fourier.transfer(kernel, self.shape)
         self.power = fourier.power(self.transfer)
-        self.laplacian = fourier.laplacian(self.shape, picture)
-        self.data = _bridge(_bridge(picture, *margins[:2], dim=-1), *margins[2:], dim=-2)
-        self.observed = pad(picture.new_ones(1, 1, height, width) if visible is None else visible.to(picture), margins)
-        self._minus_data = (self.data * self.observed).neg_()
-        self.clipped = None if clipped is None else pad(clipped, margins)
+        self.laplacian = fourier.laplacian(self.shape, picture, spacing)
+        self.observed = self.embed(picture.new_ones(1, 1, *frame) if valid is None else valid.to(picture))
+        self.clipped = None if clipped is None else self.embed(clipped.to(picture)) * self.observed
         # How far the kernel reaches over the border decides how much the first guess must do about it.
-        reach = max(kernel.shape[-2:])
+        reach = max(kernel.shape[2:])
         self._border_steps = 0 if reach <= 9 else min(max(2, (reach - 15) // 6), HOLE_STEPS)
-        self._holes = _holes(visible, clipped)
+        self._holes = _holes(valid, clipped)
 
     def crop(self, scene: Tensor) -> Tensor:
-        return scene[..., self.rows, self.columns]
+        return scene[last(self.frame)]
 
-    def misfit(self, blurred: Tensor) -> Tensor:
-        """Dx − v, where the photograph has a say."""
-        misfit = torch.addcmul(self._minus_data, blurred, self.observed)
-        return misfit if self.clipped is None else torch.where(self.clipped, misfit.clamp_max(0), misfit)
+    def embed(self, picture: Tensor) -> Tensor:
+        """The transpose of `crop`."""
+        return pad(picture, self.margins)
 
     def first_guess(self, smoothness: Tensor, least_border_steps: int = 0) -> Tensor:
         """The spectrum of the scene that a Wiener filter gives: argmin ‖Dx − v‖² + smoothness ‖∇x‖²."""
         penalty = smoothness * self.laplacian
-        inverse = 1 / (self.power + penalty)
+        inverse = (self.power + penalty).reciprocal()
         data = self._completed(penalty * inverse, max(least_border_steps, self._border_steps))
-        return torch.fft.rfft2(data) * self.transfer.conj() * inverse
+        return fourier.forward(data, self.shape) * (self.transfer.conj() * inverse)
 
-    def pull(self, scene: Tensor, trust: Tensor) -> Tensor:
-        """Nearly argmin ‖Dx − v‖² + ⟨x − scene, trust (x − scene)⟩, where `trust` is a spectrum."""
-        inverse = 1 / (self.power + trust)
-        misfit = self.misfit(fourier.filtered(scene, self.transfer))
-        misfit = _filled(misfit, 1 - self.observed, trust * inverse, [None])
-        return scene - fourier.filtered(misfit, self.transfer.conj() * inverse)
-
-    def _completed(self, surprise: Tensor, border_steps: int) -> Tensor:
+    def _completed(self, precision: Tensor, border_steps: int) -> Tensor:
         """The data with a guess at its unknown pixels, which spares the solver its slowest modes."""
         gates: list[Tensor | None] = [None] * border_steps
         if self._holes is not None:  # a picture without holes must not depend on its neighbours
             gates += [self._holes] * (HOLE_STEPS - border_steps)
         if not gates:
             return self.data
-        unknown = 1 - (self.observed if self.clipped is None else self.observed * ~self.clipped)
-        data = _filled(self.data, unknown, surprise, gates)
-        return data if self.clipped is None else torch.where(self.clipped, torch.maximum(data, self.data), data)
+        unknown = 1 - self.observed if self.clipped is None else 1 - self.observed + self.clipped
+        data = filled(self.data, unknown, precision, gates)
+        return data if self.clipped is None else torch.addcmul(data, self.clipped, (self.data - data).clamp_min(0))
 
 
-def _filled(values: Tensor, unknown: Tensor, surprise: Tensor, gates: Sequence[Tensor | None]) -> Tensor:
-    """`values`, with its unknown pixels moved to lower ⟨values, surprise values⟩.
+def filled(values: Tensor, unknown: Tensor, precision: Tensor, gates: Sequence[Tensor | None]) -> Tensor:
+    """`values`, with its unknown pixels at their likeliest under a Gaussian whose precision has this spectrum.
 
     This is preconditioned conjugate gradients. Each gate is a step, and says which pictures take it (None: all).
     """
-    preconditioner = 1 / (surprise + 0.03)
-    residual = -fourier.filtered(values, surprise) * unknown
-    direction, previous = torch.zeros_like(values), torch.ones_like(values[..., :1, :1])
+    preconditioner = (precision + 0.03).reciprocal()
+    residual = -fourier.filtered(values, precision) * unknown
+    direction = previous = None
     for gate in gates:
         descent = fourier.filtered(residual, preconditioner) * unknown
         energy = _dot(residual, descent)
-        direction, previous = descent + energy / previous * direction, energy
-        response = fourier.filtered(direction, surprise) * unknown
+        direction = (
+            descent if direction is None or previous is None else torch.addcmul(descent, energy / previous, direction)
+        )
+        response, previous = fourier.filtered(direction, precision) * unknown, energy
         length = energy / (_dot(direction, response) + 1e-10)
         length = length if gate is None else length * gate
-        values, residual = values + length * direction, residual - length * response
+        values, residual = torch.addcmul(values, length, direction), torch.addcmul(residual, length, response, value=-1)
     return values
 
 
-def _holes(visible: Tensor | None, clipped: Tensor | None) -> Tensor | None:
+def _holes(valid: Tensor | None, clipped: Tensor | None) -> Tensor | None:
     """Which pictures have unknown pixels inside the frame, or None where it is known that none has."""
-    masks = [mask for mask in (None if visible is None else ~visible, clipped) if mask is not None]
-    return torch.stack([mask.flatten(1).any(1) for mask in masks]).any(0).view(-1, 1, 1, 1) if masks else None
+    masks = [mask for mask in (None if valid is None else ~valid, clipped) if mask is not None]
+    if not masks:
+        return None
+    return torch.stack([mask.flatten(1).any(1) for mask in masks]).any(0).view((-1,) + (1,) * (masks[0].ndim - 1))
 
 
 def _dot(a: Tensor, b: Tensor) -> Tensor:
-    return (a * b).sum((-2, -1), keepdim=True) + 1e-14
+    return (a * b).sum(spatial(a), keepdim=True) + 1e-14
 
 
 def _bridge(picture: Tensor, before: int, after: int, dim: int) -> Tensor:

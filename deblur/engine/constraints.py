@@ -2,10 +2,10 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from .. import vi
-from ..estimate.survey import Units
+from ..tensors import fourier
+from ..tensors.units import Units
 from ..vi.algebra import norm, per_problem
 from .inequality import Inequality
 
@@ -24,12 +24,12 @@ def on_points(
         return constraint._value(picture(point)).flatten()
 
     def gradient(point: Tensor) -> Tensor:
-        return inequality.pull_back(pad(constraint.gradient(picture(point)) * units.scale, canvas.margins))
+        return inequality.pull_back(canvas.embed(constraint.gradient(picture(point)) * units.scale))
 
     def projection(point: Tensor) -> Tensor:
         before = picture(point)
-        shift = pad((constraint.exact()(before) - before) / units.scale, canvas.margins)
-        return point + inequality.point(torch.fft.rfft2(shift))
+        shift = canvas.embed((constraint.exact()(before) - before) / units.scale)
+        return point + inequality.point(fourier.forward(shift, canvas.shape))
 
     # Scaling c leaves the set as it is, but (3.3) compares c′ with A. Scale it by its Lagrange multiplier,
     # of which one Newton step from the start gives an estimate.

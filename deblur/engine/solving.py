@@ -1,132 +1,129 @@
-"""Restores one piece of a job: sets up the scene and calls a solver."""
+"""Restores one piece of an observation: sets up the scene, and calls a solver."""
 
+import math
 from collections.abc import Callable
 from itertools import islice
-from typing import Any
 
 import torch
 from torch import Tensor
 
 from .. import vi
-from ..metrics import energy
 from ..tensors import arrays
+from ..tensors.filters import inpainted, last
+from . import photons
 from .canvas import Canvas
 from .constraints import meet, on_points
+from .formation import Observation, Photons, Statistics
 from .inequality import Inequality
-from .job import Job, Method, Trace
+from .methods import NEED_PROJECTION, Method, solver_for, stopping
 from .priors.tv import TotalVariation
-
-
-def _alpha(n: int) -> float:
-    """Tends to 0 with an infinite sum, as the paper asks, but is too small to dim the picture."""
-    return 1e-5 / (n + 1)
-
-
-def _xi(n: int) -> float:
-    return 1e3 / n**2
-
-
-def _phi(n: int) -> float:
-    return 0.05 / n**2
-
-
-def _itsegm(delta: float, theta: float, step: float) -> vi.Solver:
-    return vi.InertialTwoSubgradient(delta, theta, step, alpha=_alpha, beta=0.99, xi=_xi, phi=_phi)
-
-
-# In the inner product of `Inequality` the Lipschitz constant is at most 1 / CURVATURE, whatever the picture.
-SOLVERS = {
-    "itsegm": _itsegm(delta=0.9, theta=0.9, step=0.95),
-    "gm": vi.ProjectedGradient(1.0),
-    "egm": vi.Extragradient(0.55),
-    "segm": vi.SubgradientExtragradient(0.55),
-    "tsegm": vi.TwoSubgradient(0.55),
-    "cao-guo": vi.CaoGuo(0.45, rho=0.3),
-    "ma-wang": vi.MaWang(0.6, phi=0.9),
-    "shehu-iyiola": vi.ShehuIyiola(mu=0.9, alpha=_alpha, shrink=0.5),
-    "yang-liu": vi.YangLiu(mu=0.9, alpha=_alpha, step=0.6),
-}
-# `on_points` scales c so that the paper's K is near 1, which bounds δ by √2 − 1.
-CONSTRAINED_ITSEGM = _itsegm(delta=0.4, theta=0.8, step=0.5)
-NEED_PROJECTION = (vi.ProjectedGradient, vi.Extragradient, vi.SubgradientExtragradient, vi.ShehuIyiola, vi.YangLiu)
+from .trace import Trace
 
 Error = Callable[[Tensor], Tensor]
+GROWTH = 30  # a residual that ends this many times larger than it began has diverged
 
 
-def solve(job: Job, method: Method, core: tuple[slice, slice] = (slice(None), slice(None))) -> tuple[Tensor, Trace]:
+def solve(
+    observation: Observation, method: Method, progress: Callable[[float], None], core: tuple[slice, ...] = ()
+) -> tuple[Tensor, Trace]:
     """The `core` of the restored pictures, and how the solve went."""
-    canvas = _canvas(job)
+    formation, inner = observation.formation, last(core)
+    device, original = formation.kernel.device, observation.picture.to(formation.kernel.device)
+    valid = None if formation.valid is None else formation.valid.to(device)
+    valid = None if valid is None or arrays.known_true(valid.all()) else valid  # masks cost time
+    canvas = _canvas(original, valid, observation)
 
-    def picture(scene: Tensor) -> Tensor:
-        values = job.units.apply(canvas.crop(scene)[:, :, core[0], core[1]])
-        return arrays.cast(values if method.constraint is None else meet(method.constraint, values), job.picture.dtype)
+    def values(scene: Tensor) -> Tensor:
+        light = formation.units.apply(canvas.crop(scene)[inner])
+        stored = light if formation.tone is None else formation.tone.to_stored(light)
+        return stored if method.constraint is None else meet(method.constraint, stored)
+
+    def picture(values: Tensor) -> Tensor:
+        restored = arrays.cast(values, original.dtype)
+        return restored if valid is None else arrays.where(valid[inner], restored, original[inner])
 
     def error(scene: Tensor) -> Tensor:
-        assert job.reference is not None
-        return energy((picture(scene).to(scene) - job.reference[:, :, core[0], core[1]].to(scene)) / job.units.peak)
+        return squared_error(picture(values(scene)), observation.window(core))
 
-    iterate = _learned if method.prior == "learned" else _variational
-    scene, trace = iterate(job, method, canvas, None if job.reference is None else error)
+    measure = None if observation.reference is None else error
+    if isinstance(formation.noise, Photons):
+        scene, trace = photons.solve(observation, formation.noise, method, canvas, measure, progress)
+    elif method.prior == "learned":
+        scene, trace = _learned(observation, formation.noise, method, canvas, measure)
+    else:
+        scene, trace = _variational(observation, formation.noise, method, canvas, measure)
+    diverged = trace.diverged | (trace.residual[-1] > GROWTH * trace.residual[0] + 1)
     # Callers that cannot wait for the device get no exception, so the pixels themselves must tell.
-    scene = scene + torch.zeros_like(job.strength).masked_fill(trace.diverged.view(-1, 1, 1, 1), torch.nan)
-    return picture(scene).to(job.picture.device), trace
+    result = values(scene) + torch.zeros_like(observation.strength).masked_fill(
+        diverged.view_as(observation.strength), torch.nan
+    )
+    if not original.is_floating_point() and original.dtype.itemsize > 1:
+        trace = trace._replace(overflowed=(result > torch.iinfo(original.dtype).max + 0.5).flatten(1).sum(1))
+    progress(1)
+    return picture(result).to(observation.picture.device), trace._replace(diverged=diverged)
 
 
-def _canvas(job: Job) -> Canvas:
-    picture = job.picture.to(job.kernel.device).to(job.kernel.dtype, memory_format=torch.contiguous_format)
-    visible = None if job.visible is None else job.visible.to(picture.device)
-    clipped = None if job.white is None else picture >= job.white
-    # Masks cost time, so drop those that hide nothing.
-    if clipped is not None and arrays.known_true(~clipped.any()):
-        clipped = None
-    if visible is not None and arrays.known_true(visible.all()):
-        visible = None
-    return Canvas(job.units.remove(picture), job.kernel, visible, clipped)
+def squared_error(restored: Tensor, observation: Observation) -> Tensor:
+    """Over the pixels that are data, in units of the picture's peak."""
+    assert observation.reference is not None
+    peak, valid, tone = observation.formation.units.peak, observation.formation.valid, observation.compared_in
+    ours, theirs = restored.to(peak), observation.reference.to(peak)
+    difference = (ours - theirs if tone is None else tone.to_light(ours) - tone.to_light(theirs)) / peak
+    return arrays.energy(difference if valid is None else torch.where(valid.to(peak.device), difference, 0))
 
 
-def _variational(job: Job, method: Method, canvas: Canvas, error: Error | None) -> tuple[Tensor, Trace]:
-    solver = SOLVERS[method.solver] if isinstance(method.solver, str) else method.solver
-    if method.constraint is not None and method.solver == "itsegm":
-        solver = CONSTRAINED_ITSEGM
+def _canvas(original: Tensor, valid: Tensor | None, observation: Observation) -> Canvas:
+    formation = observation.formation
+    stored = original.to(formation.kernel.dtype, memory_format=torch.contiguous_format)
+    stored = stored if valid is None else torch.where(valid, stored, 0)
+    clipped = None
+    if formation.clipping is not None and not arrays.known_true(stored.amax() < formation.clipping):
+        clipped = stored >= formation.clipping
+    picture = formation.units.remove(stored if formation.tone is None else formation.tone.to_light(stored))
+    picture = picture if valid is None else inpainted(picture, valid.to(picture))
+    return Canvas(picture, formation.kernel, valid, clipped, spacing=formation.spacing)
+
+
+def _variational(
+    observation: Observation, noise: Statistics, method: Method, canvas: Canvas, error: Error | None
+) -> tuple[Tensor, Trace]:
+    formation, solver = observation.formation, solver_for(method, clipped=observation.formation.clipping is not None)
     # A set's own projection is the right one in the plain inner product alone.
     euclidean = method.constraint is not None and isinstance(solver, NEED_PROJECTION)
-    prior = TotalVariation.fitted_to(job.survey, job.strength, job.picture.shape[1])
-    inequality = Inequality(canvas, prior, job.survey.noise, method.prior == "tv", euclidean)
+    prior = TotalVariation.fitted_to(noise, observation.strength, observation.picture.shape[1], formation.spacing)
+    inequality = Inequality(canvas, prior, noise.noise, method.prior == "tv", euclidean)
     start = inequality.start()
     constraint = (
-        None if method.constraint is None else on_points(method.constraint, inequality, job.units, start, euclidean)
+        None
+        if method.constraint is None
+        else on_points(method.constraint, inequality, formation.units, start, euclidean)
     )
     metrics = {} if error is None else {"error": lambda point: error(inequality.scene(point))}
-    solution = solver.solve(vi.Problem(inequality.operator, constraint), start, metrics=metrics, **_stopping(method))
-    history = solution.history
-    errors = history.metrics.get("error", torch.zeros_like(history.residual))
-    trace = Trace(history.residual, history.step_size, errors, solution.iterations, solution.diverged)
-    return inequality.scene(solution.x), trace
+    solution = solver.solve(
+        vi.Problem(inequality.operator, constraint),
+        start,
+        metrics=metrics,
+        **stopping(method, canvas.clipped is not None),
+    )
+    return inequality.scene(solution.x), Trace.of(solution)
 
 
-def _stopping(method: Method) -> dict[str, Any]:
-    """Tolerances are in units of the picture's noise."""
-    if method.iterations is not None:
-        return {"max_iterations": method.iterations, "tolerance": 0}
-    if method.constraint is not None:
-        return {"max_iterations": 300, "tolerance": 0.01}
-    if method.prior == "none":  # stopping early is all that holds the noise back
-        return {"max_iterations": 4 if method.solver == "itsegm" else 12, "tolerance": 0}
-    if method.solver == "itsegm":  # inertia takes a few iterations to build up
-        return {"min_iterations": 4, "max_iterations": 20, "tolerance": 0.2, "stop": "change"}
-    return {"min_iterations": 10, "max_iterations": 100, "tolerance": 0.03}
-
-
-def _learned(job: Job, method: Method, canvas: Canvas, error: Error | None) -> tuple[Tensor, Trace]:
+def _learned(
+    observation: Observation, found: Statistics, method: Method, canvas: Canvas, error: Error | None
+) -> tuple[Tensor, Trace]:
     from .priors import learned  # reads the weights
 
-    noise = job.survey.noise * job.strength ** (2 / 3)  # as the weight of total variation grows with the noise
+    noise = found.noise * observation.strength ** (2 / 3)  # as the weight of total variation grows with the noise
     scene, changes, errors = canvas.data, [], []
-    for following in islice(learned.stages(canvas, noise, job.survey.tint), method.iterations):
-        change = (energy(following - scene).detach() / scene[0].numel()).sqrt() / noise.detach().flatten()
+    for following in islice(learned.stages(canvas, noise, found.noise_colour), method.iterations):
+        change = (
+            arrays.energy(following - scene).detach() / math.prod(scene.shape[1:])
+        ).sqrt() / noise.detach().flatten()
         scene = following
         changes.append(change)
         errors.append(torch.zeros_like(change) if error is None else error(scene).detach())
     residual = torch.stack(changes)
     iterations = torch.full_like(residual[0], len(changes), dtype=torch.long)
-    return scene, Trace(residual, torch.ones_like(residual), torch.stack(errors), iterations, ~residual[-1].isfinite())
+    return scene, Trace(
+        residual, torch.ones_like(residual), torch.stack(errors), iterations, ~residual[-1].isfinite(), 0 * iterations
+    )

@@ -1,82 +1,119 @@
-"""Cuts a job into pieces that fit the cache or the GPU: a few pictures at a time, or overlapping tiles."""
+"""Cuts an observation into pieces that fit the cache or the GPU: a few pictures at a time, or overlapping tiles."""
 
+import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from .job import Job, Method, Trace
+from ..tensors.arrays import is_out_of_memory
+from ..tensors.filters import last
+from .canvas import canvas_shape
+from .formation import Observation
+from .methods import USUAL_ITERATIONS, Method
 from .solving import solve
+from .trace import Trace
 
-# The side of a tile of up to three channels.
+# The side of a flat tile of up to three channels that stays in cache, or keeps a GPU busy.
 CPU_SIDE, GPU_SIDE = 580, 2048
 SMALLEST_SIDE = 64
-
-
-def run(job: Job, method: Method) -> tuple[Tensor, Trace]:
-    """The restored pictures, in the type and on the device of the blurred ones."""
-    if method.constraint is not None:  # it ties every pixel to every other
-        return solve(job, method)
-    side = CPU_SIDE if job.kernel.device.type == "cpu" else GPU_SIDE
-    while True:
-        try:
-            return _in_pieces(job, method, side)
-        except torch.OutOfMemoryError:
-            if side <= SMALLEST_SIDE:
-                raise
-        side = int(side / math.sqrt(2))  # half the pixels
-
-
-def _in_pieces(job: Job, method: Method, side: int) -> tuple[Tensor, Trace]:
-    count, channels, height, width = job.picture.shape
-    tile = int(side / math.sqrt(max(1, channels / 3)))
-    rows, columns = (_spans(job, dim, tile, short_of_memory=side < CPU_SIDE) for dim in (2, 3))
-    # A picture that is only a little too large is quicker whole than with overlaps.
-    tiled = len(rows) * len(columns) > 1 and height * width > 2 * tile**2
-    together = 1 if tiled else max(1, side**2 // (height * width * channels))
-    if not tiled and count <= together:
-        return solve(job, method)
-    result, traces = torch.empty_like(job.picture), []
-    for first in range(0, count, together):
-        which = slice(first, first + together)
-        if tiled:
-            trace = _in_tiles(job.pictures(which), method, rows, columns, result[which])
-        else:
-            result[which], trace = solve(job.pictures(which), method)
-        traces.append(trace)
-    return result, Trace.of_pictures(traces)
-
+# A tile may hold this many times as much, where long kernels would make small tiles mostly overlap.
+ROOM = {2: 8, 3: 48}
+SLOWDOWN = 0.2  # the time per pixel grows as this power of a tile's size, once that is out of cache
 
 Span = tuple[slice, slice]  # the lines that a tile gives, and the wider ones that it reads
+Progress = Callable[[float], None]
 
 
-def _in_tiles(job: Job, method: Method, rows: list[Span], columns: list[Span], result: Tensor) -> Trace:
-    tiles = [(row, column) for row in rows for column in columns]
-    # The middle tile finds when to stop, and the rest stop with it: unequal counts would show as seams.
-    tiles.insert(0, tiles.pop(len(rows) // 2 * len(columns) + len(columns) // 2))
-    traces = []
-    for row, column in tiles:
-        core = (_within(*row), _within(*column))
-        result[:, :, row[0], column[0]], trace = solve(job.window(row[1], column[1]), method, core)
-        method = replace(method, iterations=method.iterations or len(trace.residual))
+def run(observation: Observation, method: Method, progress: Progress) -> tuple[Tensor, Trace]:
+    """The restored pictures, in the type and on the device of the blurred ones."""
+    if method.constraint is not None:  # it ties every pixel to every other
+        return solve(observation, method, progress)
+    side = CPU_SIDE if observation.formation.kernel.device.type == "cpu" else GPU_SIDE
+    room = ROOM[observation.picture.ndim - 2] * CPU_SIDE**2
+    while True:
+        try:
+            return _in_pieces(observation, method, side**2, max(room, side**2), progress)
+        except RuntimeError as error:
+            if side <= SMALLEST_SIDE or not is_out_of_memory(error):
+                raise
+        side, room = int(side / math.sqrt(2)), room // 4
+
+
+def _in_pieces(
+    observation: Observation, method: Method, cached: int, room: int, progress: Progress
+) -> tuple[Tensor, Trace]:
+    count, channels = observation.picture.shape[:2]
+    share = max(1, channels // 3)
+    spans = _cheapest_spans(observation, cached // share, room // share)
+    tiled = math.prod([len(along) for along in spans]) > 1
+    together = 1 if tiled else max(1, cached // observation.picture[0].numel())
+    if not tiled and count <= together:
+        return solve(observation, method, progress)
+    result, traces = torch.empty_like(observation.picture), []
+    for first in range(0, count, together):
+        which, part = slice(first, first + together), part_of(progress, first // together, -(-count // together))
+        if tiled:
+            trace = _in_tiles(observation.pictures(which), method, spans, result[which], part)
+        else:
+            result[which], trace = solve(observation.pictures(which), method, part)
         traces.append(trace)
-    return Trace.of_tiles(traces)
+    return result, Trace.joined(traces)
 
 
-def _spans(job: Job, dim: int, side: int, short_of_memory: bool) -> list[Span]:
-    length = job.picture.shape[dim]
-    reach = job.kernel.shape[dim]
-    margin = 2 * reach + min(2 * reach, 40) + 4  # an error at a tile's edge rings over several kernel lengths
+def part_of(progress: Progress, number: int, count: int) -> Progress:
+    return lambda share: progress((number + share) / count)
+
+
+def _in_tiles(
+    observation: Observation, method: Method, spans: list[list[Span]], result: Tensor, progress: Progress
+) -> Trace:
+    # The middle tile finds when to stop, and the rest stop with it: unequal counts would show as seams.
+    tiles = list(itertools.product(*[along[len(along) // 2 :] + along[: len(along) // 2] for along in spans]))
+    traces = []
+    for number, tile in enumerate(tiles):
+        piece = observation.window(tuple([read for _, read in tile]))
+        core = tuple([slice(given.start - read.start, given.stop - read.start) for given, read in tile])
+        result[last([given for given, _ in tile])], trace = solve(
+            piece, method, part_of(progress, number, len(tiles)), core
+        )
+        method = replace(method, paced_by=method.paced_by or min(len(trace.residual), USUAL_ITERATIONS))
+        traces.append(trace)
+    return Trace.joined(traces).pooled(len(tiles))
+
+
+def _cheapest_spans(observation: Observation, cached: int, room: int) -> list[list[Span]]:
+    frame, kernel = tuple(observation.picture.shape[2:]), tuple(observation.formation.kernel.shape[2:])
+    margins = [_margin(reach, len(frame)) for reach in kernel]
+    options = []
+    # Tiles give at least a margin's width, and are tried with sides that fall by a tenth at a time.
+    for step in range(1 if math.prod(frame) <= cached else 50):
+        side = max(frame) * 0.9**step
+        counts = [
+            max(1, math.ceil((length - 2 * margin) / max(side - 2 * margin, margin)))
+            for length, margin in zip(frame, margins, strict=True)
+        ]
+        tile = [
+            -(-(length - 2 * margin) // count) + 2 * margin
+            for length, margin, count in zip(frame, margins, counts, strict=True)
+        ]
+        size = math.prod(canvas_shape(tuple(tile), kernel))
+        cost = math.prod(counts) * size * max(1, size / cached) ** SLOWDOWN
+        options.append((max(math.prod(tile), room), cost, counts))
+    return [_spans(*along) for along in zip(frame, margins, min(options)[2], strict=True)]
+
+
+def _margin(reach: int, axes: int) -> int:
+    """An error at a tile's edge rings over a few kernel lengths. A volume's kernel is mostly a faint skirt."""
+    return reach + min(3 * reach, 60) + 4 if axes == 2 else reach // 4 + 6
+
+
+def _spans(length: int, margin: int, count: int) -> list[Span]:
     # The outer tiles have one margin and give more, so that all are of one size.
-    inner = length - 2 * margin
-    count = max(1, math.ceil(inner / max(side - 2 * margin, side // 3 if short_of_memory else 3 * margin)))
-    edges = [0, *(margin + index * inner // count for index in range(1, count)), length]
+    edges = [0, *[margin + index * (length - 2 * margin) // count for index in range(1, count)], length]
     return [
         (slice(start, stop), slice(max(0, start - margin), min(length, stop + margin)))
         for start, stop in zip(edges[:-1], edges[1:], strict=True)
     ]
-
-
-def _within(core: slice, tile: slice) -> slice:
-    return slice(core.start - tile.start, core.stop - tile.start)

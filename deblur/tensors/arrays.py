@@ -1,4 +1,4 @@
-"""Users' tensors and arrays: checking them, and getting them to (B, C, H, W) and back."""
+"""Users' tensors and arrays: checking them, and getting them to (B, C, ...) and back."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -9,6 +9,8 @@ from torch import Tensor
 from torch._subclasses.fake_tensor import FakeTensor
 
 Array = Tensor | np.ndarray
+FRAMES = {2: "H, W", 3: "Z, Y, X"}
+SIGNED = {torch.uint16: torch.int16, torch.uint32: torch.int32, torch.uint64: torch.int64}
 
 
 def as_tensor(value: Any, name: str) -> Tensor:
@@ -18,44 +20,71 @@ def as_tensor(value: Any, name: str) -> Tensor:
             raise TypeError(f"the {name} must hold real numbers, got {array.dtype}")
         # torch shares only writable memory in native byte order, with no negative stride.
         shareable = array.flags.writeable and array.dtype.isnative and min(array.strides, default=0) >= 0
-        value = torch.from_numpy(array if shareable else array.astype(array.dtype.newbyteorder("="), order="C"))
+        array = array if shareable else array.astype(array.dtype.newbyteorder("="), order="C")
+        value = torch.from_numpy(array.view(array.dtype.str))  # of NumPy's two names for 64 bits, torch knows one
     if value.is_complex():
         raise TypeError(f"the {name} must hold real numbers, got {value.dtype}")
     tensor: Tensor = value
     return tensor
 
 
-def as_batch(image: Array, name: str = "picture") -> Tensor:
-    """A view of shape (B, C, H, W)."""
+def as_batch(image: Array, name: str = "picture", axes: int = 2, boolean: bool = False) -> Tensor:
+    """A view of shape (B, C, ...), with this many spatial axes."""
     if not isinstance(image, (Tensor, np.ndarray)):
         raise TypeError(f"the {name} must be a tensor or a NumPy array, got {type(image).__name__}")
-    tensor, shape = as_tensor(image, name), tuple(image.shape)
-    if tensor.dtype == torch.bool:
+    tensor, shape, frame = as_tensor(image, name), tuple(image.shape), FRAMES[axes]
+    if tensor.dtype == torch.bool and not boolean:
         raise TypeError(f"the {name} is boolean; convert it to integers or floats")
+    advice = "; a stack needs volume=True" if axes == 2 and image.ndim > 2 else ""
     if not isinstance(image, Tensor):
-        if image.ndim not in (2, 3):
-            raise ValueError(f"the {name} has shape {shape}; a NumPy array must be (H, W) or (H, W, C)")
-        if image.ndim == 3 and shape[0] <= 4 < min(shape[1:]) and shape[2] > 16:
+        if image.ndim not in (axes, axes + 1):
+            raise ValueError(f"the {name} has shape {shape}; a NumPy array must be ({frame}) or ({frame}, C){advice}")
+        if image.ndim > axes and shape[0] <= 4 < min(shape[1:]) and shape[-1] > 16:
             raise ValueError(
-                f"the {name} has shape {shape}, which looks like (C, H, W); a NumPy array must be (H, W, C)"
+                f"the {name} has shape {shape}, which looks like (C, {frame}); a NumPy array must be ({frame}, C)"
             )
-        tensor = tensor.movedim(-1, 0) if image.ndim == 3 else tensor
-    elif image.ndim not in (2, 3, 4):
-        raise ValueError(f"the {name} has shape {shape}; a tensor must be (H, W), (C, H, W) or (B, C, H, W)")
-    elif image.ndim > 2 and shape[-1] <= 4 < min(shape[-3:-1]) and shape[-3] > 16:
-        raise ValueError(f"the {name} has shape {shape}, which looks like (H, W, C); a tensor must be (C, H, W)")
+        tensor = tensor.movedim(-1, 0) if image.ndim > axes else tensor
+    elif not axes <= image.ndim <= axes + 2:
+        raise ValueError(
+            f"the {name} has shape {shape}; a tensor must be ({frame}), (C, {frame}) or (B, C, {frame}){advice}"
+        )
+    elif image.ndim > axes and shape[-1] <= 4 < min(shape[-axes - 1 : -1]) and shape[-axes - 1] > 16:
+        raise ValueError(f"the {name} has shape {shape}, which looks like ({frame}, C); a tensor must be (C, {frame})")
     if tensor.numel() == 0:
         raise ValueError(f"the {name} is empty: its shape is {shape}")
-    return tensor[(None,) * (4 - tensor.ndim)]
+    return tensor[(None,) * (axes + 2 - tensor.ndim)]
 
 
 def like(batch: Tensor, image: Array) -> Any:
-    """Undo `as_batch`. The height and width may have changed."""
-    tensor = batch[(0,) * (4 - image.ndim)]
+    """Undo `as_batch`. The lengths of the spatial axes may have changed."""
+    tensor = batch[(0,) * (batch.ndim - image.ndim)]
     if isinstance(image, Tensor):
         return tensor
-    array = (tensor.movedim(0, -1) if image.ndim == 3 else tensor).numpy(force=True)
-    return np.ascontiguousarray(array, dtype=image.dtype)
+    array = (tensor.movedim(0, -1) if image.ndim == batch.ndim - 1 else tensor).numpy(force=True)
+    array = np.ascontiguousarray(array, dtype=image.dtype)
+    return (
+        np.ma.array(array, mask=image.mask, fill_value=image.fill_value, copy=True)
+        if isinstance(image, np.ma.MaskedArray)
+        else array
+    )
+
+
+def where(condition: Tensor, chosen: Tensor, other: Tensor) -> Tensor:
+    """`torch.where`, also for the wide unsigned types, which it lacks."""
+    signed = SIGNED.get(chosen.dtype)
+    if signed is None:
+        return torch.where(condition, chosen, other)
+    return torch.where(condition, chosen.view(signed), other.view(signed)).view(chosen.dtype)
+
+
+def energy(batch: Tensor) -> Tensor:
+    return batch.square().flatten(1).sum(1)
+
+
+def is_out_of_memory(error: RuntimeError) -> bool:
+    """Only CUDA's own allocator has an exception for it. cuFFT calls a failed plan an internal error."""
+    signs = "out of memory", "ALLOC_FAILED", "CUFFT_INTERNAL_ERROR", "can't allocate memory", "Invalid buffer size"
+    return isinstance(error, torch.OutOfMemoryError) or any(sign in str(error) for sign in signs)
 
 
 def working_dtype(dtype: torch.dtype) -> torch.dtype:
@@ -78,47 +107,56 @@ def full_precision(device: torch.device) -> AbstractContextManager[Any]:
     return torch.autocast(device.type, enabled=False) if device.type in ("cpu", "cuda", "mps") else nullcontext()
 
 
-def known_true(flag: Tensor, may_wait: bool = False) -> bool:
-    """Whether any of `flag` is true. Where finding out would stall a GPU or break a graph, the answer is no."""
+def is_readable(values: Tensor, may_wait: bool) -> bool:
+    """Whether the host may look, without stalling a GPU or breaking a graph."""
     if torch.compiler.is_compiling():
         return False
-    flag = flag.any()
-    if isinstance(flag, FakeTensor) or flag.is_meta or not (may_wait or flag.device.type == "cpu"):
-        return False
-    return bool(flag)
+    return not (isinstance(values, FakeTensor) or values.is_meta) and (may_wait or values.device.type == "cpu")
 
 
-def require_finite(values: Tensor, name: str, may_wait: bool = False) -> None:
+def known_true(flag: Tensor, may_wait: bool = False) -> bool:
+    """Whether any of `flag` is true. Where the host may not look, the answer is no."""
+    return not torch.compiler.is_compiling() and is_readable(flag := flag.any(), may_wait) and bool(flag)
+
+
+def is_finite(values: Tensor, may_wait: bool = False) -> bool:
     # The extremes carry any NaN along, and need no mask the size of the picture.
-    if values.is_floating_point() and known_true(~torch.stack(values.detach().aminmax()).isfinite(), may_wait):
-        raise ValueError(f"the {name} holds NaN or infinite values")
+    if not values.is_floating_point():
+        return True
+    low, high = values.detach().aminmax()
+    return not known_true(~(low.isfinite() & high.isfinite()), may_wait)
 
 
-def as_kernel(kernel: Any, may_wait: bool = False) -> Tensor:
+def as_kernel(kernel: Any, may_wait: bool = False, axes: int = 2) -> Tensor:
     """A checked floating-point kernel, in the shape that it came in."""
-    tensor = as_tensor(kernel, "kernel")
-    if tensor.ndim not in (2, 3, 4) or tensor.numel() == 0:
-        raise ValueError(f"the kernel has shape {tuple(tensor.shape)}; it must be (h, w), (C, h, w) or (B, C, h, w)")
+    tensor, frame = as_tensor(kernel, "kernel"), FRAMES[axes].lower()
+    if not axes <= tensor.ndim <= axes + 2 or tensor.numel() == 0:
+        raise ValueError(
+            f"the kernel has shape {tuple(tensor.shape)}; it must be ({frame}), (C, {frame}) or (B, C, {frame})"
+        )
     tensor = tensor if tensor.is_floating_point() else tensor.to(torch.float32)
-    require_finite(tensor, "kernel", may_wait)
-    if known_true((tensor == 0).flatten(-2).all(-1), may_wait):
+    if not is_finite(tensor, may_wait):
+        raise ValueError("the kernel holds NaN or infinite values")
+    if known_true((tensor == 0).flatten(-axes).all(-1), may_wait):
         raise ValueError("the kernel is all zero")
     return tensor
 
 
 def kernel_for(batch: Tensor, kernel: Tensor) -> Tensor:
-    """The kernel as (1 or B, 1 or C, h, w)."""
-    stack = kernel[(None,) * (4 - kernel.ndim)]
+    """The kernel as (1 or B, 1 or C, ...)."""
+    stack, frame = kernel[(None,) * (batch.ndim - kernel.ndim)], FRAMES[batch.ndim - 2].lower()
     if stack.shape[0] not in (1, batch.shape[0]) or stack.shape[1] not in (1, batch.shape[1]):
         raise ValueError(
             f"a kernel of shape {tuple(kernel.shape)} does not fit {batch.shape[0]} picture(s) of {batch.shape[1]} "
-            "channel(s): give (h, w), (C, h, w) for one per channel, or (B, 1, h, w) for one per picture"
+            f"channel(s): give ({frame}), (C, {frame}) for one per channel, or (B, 1, {frame}) for one per picture"
+            + ("; a 3-D kernel needs a stack and volume=True" if kernel.ndim == batch.ndim - 1 == 3 else "")
         )
     return stack
 
 
-def unit_sum(kernel: Tensor, may_wait: bool = False) -> Tensor:
-    total = kernel.sum((-2, -1), keepdim=True)
-    if known_true(total <= 1e-5 * kernel.abs().sum((-2, -1), keepdim=True), may_wait):
+def unit_sum(kernel: Tensor, may_wait: bool = False, axes: int = 2) -> Tensor:
+    frame = tuple(range(-axes, 0))
+    total = kernel.sum(frame, keepdim=True)
+    if known_true(total <= 1e-5 * kernel.abs().sum(frame, keepdim=True), may_wait):
         raise ValueError("the kernel sums to zero or less, so it is not a blur")
     return kernel / total

@@ -1,21 +1,56 @@
-"""RGB as one plane of brightness and two of colour, which have far less detail."""
+"""RGB as one plane of brightness and two of colour, which have far less detail; and the tone curve."""
+
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-# Orthonormal rows, so that white noise stays white.
-OPPONENT = [[3**-0.5, 3**-0.5, 3**-0.5], [2**-0.5, 0.0, -(2**-0.5)], [6**-0.5, -2 * 6**-0.5, 6**-0.5]]
+
+def opponent_matrix(like: Tensor) -> Tensor:
+    """Its rows are orthonormal, so that white noise stays white. It is made on the device, with no copy to wait for."""
+    red, green, blue = torch.eye(3, dtype=like.dtype, device=like.device)
+    return torch.stack([(red + green + blue) / 3**0.5, (red - blue) / 2**0.5, (red - 2 * green + blue) / 6**0.5])
 
 
-def to_opponent(planes: Tensor, back: bool = False) -> Tensor:
+def mixed(planes: Tensor, matrix: Tensor) -> Tensor:
     """Turns axis 1 of real or complex planes. Any count of channels but three is left as it is."""
     if planes.shape[1] != 3:
         return planes
     if planes.is_complex():
-        return torch.view_as_complex(to_opponent(torch.view_as_real(planes), back))
-    matrix = torch.tensor(OPPONENT, dtype=planes.dtype, device=planes.device)
-    return torch.bmm((matrix.T if back else matrix).expand(len(planes), 3, 3), planes.flatten(2)).view(planes.shape)
+        return torch.view_as_complex(mixed(torch.view_as_real(planes), matrix))
+    return torch.bmm(matrix.expand(len(planes), 3, 3), planes.flatten(2)).view(planes.shape)
+
+
+def to_opponent(planes: Tensor) -> Tensor:
+    return mixed(planes, opponent_matrix(planes.real))
 
 
 def to_rgb(planes: Tensor) -> Tensor:
-    return to_opponent(planes, back=True)
+    return mixed(planes, opponent_matrix(planes.real).T)
+
+
+class ToneCurve(NamedTuple):
+    """Between stored values and light, both of which run from 0 to `white`."""
+
+    white: float
+    gamma: float | None = None  # the stored value is light to this power; None for sRGB's curve
+
+    def to_light(self, stored: Tensor) -> Tensor:
+        share = stored / self.white
+        if self.gamma:
+            return share.clamp_min(1e-9) ** (1 / self.gamma) * self.white
+        # The straight toe is a tangent of the power law, so the two parts add.
+        curve = ((share.clamp_min(0.04045) + 0.055) / 1.055).log().mul(2.4).exp()
+        return (curve + (share - 0.04045).clamp_max(0) / 12.92) * self.white
+
+    def to_stored(self, light: Tensor) -> Tensor:
+        share = light / self.white
+        if self.gamma:
+            return share.clamp_min(1e-12) ** self.gamma * self.white
+        curve = 1.055 * share.clamp_min(0.0031308).log().div(2.4).exp() - 0.055
+        return (curve + 12.92 * (share - 0.0031308).clamp_max(0)) * self.white
+
+    def slope(self, stored: Tensor) -> Tensor:
+        """Of the light, by the stored value."""
+        step = self.white / 255
+        return (self.to_light(stored + step) - self.to_light(stored)) / step

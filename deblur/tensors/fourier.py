@@ -1,4 +1,4 @@
-"""Spectra on the half-plane grid of `torch.fft.rfft2`."""
+"""Spectra on the half-space grid of `torch.fft.rfftn`, over the last `len(shape)` axes."""
 
 import math
 
@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-Shape = tuple[int, int]
+Shape = tuple[int, ...]
 
 
-def fast_length(length: int) -> int:
-    """The next length that the FFT is quick at: a multiple of 8 with no prime factor above 11."""
-    length = -(-length // 8) * 8
+def fast_length(length: int, multiple: int = 8) -> int:
+    """The next length that the FFT is quick at: a multiple of `multiple` with no prime factor above 11."""
+    length = -(-length // multiple) * multiple
     while True:
         rest = length
         for prime in 2, 3, 5, 7, 11:
@@ -19,16 +19,29 @@ def fast_length(length: int) -> int:
                 rest //= prime
         if rest == 1:
             return length
-        length += 8
+        length += multiple
+
+
+def axes(shape: Shape) -> tuple[int, ...]:
+    return tuple(range(-len(shape), 0))
+
+
+def forward(picture: Tensor, shape: Shape) -> Tensor:
+    return torch.fft.rfftn(picture, s=shape, dim=axes(shape))
+
+
+def inverse(spectrum: Tensor, shape: Shape, norm: str = "backward") -> Tensor:
+    return torch.fft.irfftn(spectrum, s=shape, dim=axes(shape), norm=norm)
 
 
 def transfer(kernel: Tensor, shape: Shape) -> Tensor:
     """The spectrum of a kernel whose centre is put at the origin."""
-    height, width = kernel.shape[-2:]
-    # Rows first: only the kernel's own few rows need that transform.
-    rows = torch.fft.rfft(pad(kernel, (0, shape[1] - width)).roll(-((width - 1) // 2), -1))
-    columns = pad(rows, (0, 0, 0, shape[0] - height)).roll(-((height - 1) // 2), -2)
-    return torch.fft.fft(columns, dim=-2).contiguous()
+    # Axis by axis, the last first: only the kernel's own few lines need the early transforms.
+    for axis in reversed(axes(shape)):
+        side = kernel.shape[axis]
+        kernel = pad(kernel, (0, 0) * (-1 - axis) + (0, shape[axis] - side)).roll(-((side - 1) // 2), axis)
+        kernel = torch.fft.rfft(kernel) if axis == -1 else torch.fft.fft(kernel, dim=axis)
+    return kernel.contiguous()
 
 
 def power(spectrum: Tensor) -> Tensor:
@@ -36,18 +49,25 @@ def power(spectrum: Tensor) -> Tensor:
     return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
 
 
-def frequencies(shape: Shape, like: Tensor) -> tuple[Tensor, Tensor]:
-    """Vertical (a column) and horizontal (a row) frequencies, in cycles per pixel."""
-    vertical = torch.fft.fftfreq(shape[0], dtype=like.dtype, device=like.device)
-    return vertical[:, None], torch.fft.rfftfreq(shape[1], dtype=like.dtype, device=like.device)
+def frequencies(shape: Shape, like: Tensor) -> list[Tensor]:
+    """For each axis, in cycles per pixel, shaped to broadcast."""
+    makers = [torch.fft.fftfreq] * (len(shape) - 1) + [torch.fft.rfftfreq]
+    return [
+        make(shape[axis], dtype=like.dtype, device=like.device).view((-1,) + (1,) * (-1 - axis))
+        for make, axis in zip(makers, axes(shape), strict=True)
+    ]
 
 
-def laplacian(shape: Shape, like: Tensor) -> Tensor:
-    """The eigenvalues of ∇ᵀ∇, for periodic forward differences."""
-    vertical, horizontal = frequencies(shape, like)
-    return (2 * torch.sin(math.pi * vertical)).square() + (2 * torch.sin(math.pi * horizontal)).square()
+def laplacian(shape: Shape, like: Tensor, spacing: tuple[float, ...] | None = None) -> Tensor:
+    """The eigenvalues of ∇ᵀ∇, for periodic forward differences between samples that are `spacing` apart."""
+    first, *others = [
+        (2 / step * torch.sin(math.pi * frequency)).square()
+        for frequency, step in zip(frequencies(shape, like), spacing or (1.0,) * len(shape), strict=True)
+    ]
+    return sum(others, first)
 
 
 def filtered(picture: Tensor, gain: Tensor) -> Tensor:
-    """Periodic convolution with the filter whose spectrum is `gain`."""
-    return torch.fft.irfft2(torch.fft.rfft2(picture) * gain, s=picture.shape[-2:])
+    """Periodic convolution of (B, C, ...), or of one plane, with the filter whose spectrum is `gain`."""
+    shape = tuple(picture.shape[-max(2, picture.ndim - 2) :])
+    return inverse(forward(picture, shape) * gain, shape)

@@ -1,16 +1,20 @@
-"""Windowed spectra of patches."""
+"""Patches of a picture, and their windowed spectra."""
 
+import itertools
 import math
 
 import torch
 from torch import Tensor
 
 from . import fourier
+from .filters import each, inpainted, last, local_max
 from .fourier import Shape
 
+FADE = 3  # pixels
 
-def corners(frame: Shape, patch: Shape, most: int, overlap: int = 1) -> list[tuple[int, int]]:
-    """Top left corners on an even grid, at most `most` along each axis."""
+
+def corners(frame: Shape, patch: Shape, most: int, overlap: int = 1) -> list[Shape]:
+    """First corners on an even grid, at most `most` along each axis."""
 
     def starts(length: int, side: int) -> list[int]:
         count = min(most, 1 + round(overlap * (length - side) / side))
@@ -18,31 +22,58 @@ def corners(frame: Shape, patch: Shape, most: int, overlap: int = 1) -> list[tup
             [(length - side) // 2] if count == 1 else [index * (length - side) // (count - 1) for index in range(count)]
         )
 
-    return [(top, left) for top in starts(frame[0], patch[0]) for left in starts(frame[1], patch[1])]
+    return list(itertools.product(*[starts(length, side) for length, side in zip(frame, patch, strict=True)]))
 
 
-def cut_out(picture: Tensor, places: list[tuple[int, int]], patch: Shape) -> Tensor:
-    """(..., H, W) to (..., patches, h, w)."""
-    return torch.stack([picture[..., top : top + patch[0], left : left + patch[1]] for top, left in places], -3)
+def window(picture: Tensor, corner: Shape, patch: Shape) -> Tensor:
+    return picture[last([slice(start, start + side) for start, side in zip(corner, patch, strict=True)])]
 
 
-def hann(patches: Tensor) -> Tensor:
-    """A window of unit energy."""
-    rows, columns = (
-        torch.sin((torch.arange(side, dtype=patches.dtype, device=patches.device) + 0.5) * (math.pi / side)).square()
-        for side in patches.shape[-2:]
+def cut_out(picture: Tensor, places: list[Shape], patch: Shape) -> Tensor:
+    """last(frame) to (..., patches, *patch)."""
+    return torch.stack([window(picture, corner, patch) for corner in places], -1 - len(patch))
+
+
+def faded(patches: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:
+    """(B, C, patches, ...) with its detail faded out round what is not usable, and the share of power that is left.
+
+    The rim of a clipped lamp or of a hole is an edge that no blur made.
+    """
+    count, patch = len(patches), tuple(patches.shape[3:])
+    patches, usable = (part.transpose(1, 2).flatten(0, 1) for part in (patches, usable.amin(1, keepdim=True)))
+    laplacian, far = fourier.laplacian(patch, patches), 1 - local_max(1 - usable, FADE)
+    share = (2 * fourier.filtered(far, torch.exp(-FADE * laplacian)) - 1).clamp(0, 1).square()
+    calm = torch.lerp(fourier.filtered(inpainted(patches, far), torch.exp(-2 * FADE * laplacian)), patches, share)
+    patches, usable, calm, share = (
+        part.unflatten(0, (count, -1)).transpose(1, 2) for part in (patches, usable, calm, share)
     )
-    return torch.outer(rows / rows.norm(), columns / columns.norm())
+    # Where little would be left, as on white paper or under a scattered mask, the edges are part of the picture.
+    enough = (share.mean(each(share), keepdim=True) > 0.25).to(share)
+    return torch.lerp(patches, calm, enough), torch.lerp(usable, share.square(), enough)
 
 
-def periodogram(patches: Tensor) -> Tensor:
+def hann(patch: Shape, like: Tensor) -> Tensor:
+    """A window of unit energy."""
+    weights = like.new_ones(())
+    for side in patch:
+        line = torch.sin((torch.arange(side, dtype=like.dtype, device=like.device) + 0.5) * (math.pi / side)).square()
+        weights = weights[..., None] * (line / line.norm())
+    return weights
+
+
+def periodogram(patches: Tensor, patch: Shape) -> Tensor:
     """The power spectrum of each patch, scaled so that white noise gives its variance."""
-    return fourier.power(torch.fft.rfft2((patches - patches.mean((-2, -1), keepdim=True)) * hann(patches)))
+    centred = patches - patches.mean(fourier.axes(patch), keepdim=True)
+    return fourier.power(fourier.forward(centred * hann(patch, patches), patch))
 
 
-def smeared(spectrum: Tensor) -> Tensor:
+def smeared(spectrum: Tensor, dimensions: int = 2) -> Tensor:
     """A power spectrum as it looks through the Hann window, which spreads each bin by (1, 4, 1) / 6."""
-    spectrum = (spectrum.roll(1, -2) + spectrum.roll(-1, -2)).add_(spectrum, alpha=4)
-    before, after = (spectrum[..., edge].flip(-2).roll(1, -2) for edge in (slice(1, 2), slice(-2, -1)))
+    whole = tuple(range(-dimensions, -1))
+    for axis in whole:
+        spectrum = (spectrum.roll(1, axis) + spectrum.roll(-1, axis)).add_(spectrum, alpha=4)
+    before, after = (
+        spectrum[..., edge].flip(whole).roll((1,) * len(whole), whole) for edge in (slice(1, 2), slice(-2, -1))
+    )
     wide = torch.cat([before, spectrum, after], -1)
-    return (wide[..., :-2] + wide[..., 2:]).add_(spectrum, alpha=4) / 36
+    return (wide[..., :-2] + wide[..., 2:]).add_(spectrum, alpha=4).div_(6**dimensions)

@@ -26,6 +26,11 @@ def descend(x: Tensor, step: Tensor, direction: Tensor) -> Tensor:
     return torch.addcmul(x, step, direction, value=-1)
 
 
+def chosen(flags: Tensor, where_true: Tensor, where_false: Tensor) -> Tensor:
+    """`torch.where` for finite points and one flag per problem. On a CPU this is several times faster, and as exact."""
+    return torch.lerp(where_false.to(where_true.dtype), where_true, flags.to(where_true.dtype))
+
+
 def capped_ratio(numerator: Tensor | float, denominator: Tensor, cap: Tensor | float) -> Tensor:
     """min(numerator / denominator, cap), or cap where the denominator is 0. Its gradient stays finite."""
     below = numerator < cap * denominator

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import torch
 
-from .algebra import capped_ratio, descend, norm
+from .algebra import capped_ratio, chosen, descend, norm
 from .parameters import Schedule, paper_alpha, require, term
 from .problem import Problem
 from .solver import Solver, State, Update
@@ -58,6 +58,6 @@ class InertialTwoSubgradient(Solver):
         residual = P.residual(w, Aw)
         solved = (C._value(y) <= 0) & ((residual == 0) | (norm(Ay) == 0))
 
-        x = torch.add((1 - alpha - beta) * w, z, alpha=beta)  # Step 4
+        x = ((1 - alpha - beta) * w).add_(z, alpha=beta)  # Step 4
         next_step = capped_ratio(self.delta * norm(w - y), norm(Aw - Ay) + P.bend(y), step + phi)  # Step 5, (3.3)
-        return Update(torch.where(solved, y, x), residual, next_step, solved=solved)
+        return Update(chosen(solved, y, x), residual, next_step, solved=solved)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor
 
-from .algebra import Map, norm
+from .algebra import Map, chosen, norm
 from .problem import Problem
 from .solution import STATUSES, History, Solution, Status
 
@@ -130,7 +130,7 @@ class _Progress:
         if n <= FIRST_FEW:
             self.early_peak = torch.maximum(self.early_peak, distance)
         self.finish(~distance.isfinite() | (distance > RUNAWAY * self.early_peak), Status.DIVERGED)
-        self.x = torch.where(self.running, update.x, self.x)
+        self.x = chosen(self.running, update.x.nan_to_num(0, 0, 0), self.x)
         if update.solved is not None:
             self.finish(update.solved, Status.CONVERGED)
         if n < self.min_iterations:

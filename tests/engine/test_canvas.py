@@ -5,9 +5,10 @@ from scipy import signal
 
 from deblur import kernels
 from deblur.engine.canvas import Canvas
+from deblur.engine.data_terms import LeastSquares
 
 
-def test_pull_is_nearer_the_exact_step_than_one_that_ignores_the_borders():
+def test_the_proximal_step_is_nearer_the_exact_step_than_one_that_ignores_the_borders():
     kernel, trust = kernels.motion(7, 30).double(), 0.05
     blurred = torch.tensor(photograph(camera(24), kernel)[1]).double()
     canvas = Canvas(blurred[None, None], kernel[None, None])
@@ -16,7 +17,7 @@ def test_pull_is_nearer_the_exact_step_than_one_that_ignores_the_borders():
     scene = canvas.data.numpy().ravel()
     misfit = blur @ scene - blurred.numpy().ravel()
     exact = -blur.T @ np.linalg.solve(blur @ blur.T + trust * np.eye(len(blur)), misfit)
-    step = canvas.pull(canvas.data, torch.tensor(trust)).numpy().ravel() - scene
+    step = LeastSquares(canvas).proximal(canvas.data, torch.tensor(trust)).numpy().ravel() - scene
     spread = np.fft.rfft2((blur.T @ misfit).reshape(canvas.shape))
     periodic = -np.fft.irfft2(spread / (canvas.power.numpy() + trust)).ravel()
     assert np.linalg.norm(step - exact) < 0.5 * np.linalg.norm(periodic - exact)

@@ -14,6 +14,6 @@ from .network import unrolled
 _WEIGHTS = load_file(Path(__file__).with_name("learned.safetensors"))
 
 
-def stages(canvas: Canvas, noise: Tensor, tint: Tensor) -> Iterator[Tensor]:
+def stages(canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
     weights = {name: torch.as_tensor(array, dtype=noise.dtype, device=noise.device) for name, array in _WEIGHTS.items()}
-    return unrolled(weights, canvas, noise, tint)
+    return unrolled(weights, canvas, noise, noise_colour)

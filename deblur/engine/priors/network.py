@@ -12,6 +12,7 @@ from torch.nn.functional import conv2d, conv_transpose2d, leaky_relu_, linear, p
 from ...tensors import fourier
 from ...tensors.colour import to_opponent, to_rgb
 from ..canvas import Canvas
+from ..data_terms import LeastSquares
 
 STAGES = 8
 FINE, COARSE = 32, 64  # features at a half and at a quarter of the resolution
@@ -22,8 +23,8 @@ NOISE_RANGE = (0.003, 0.8)  # relative to the contrast: what the network is trai
 Weights = Mapping[str, Tensor]
 
 
-def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, tint: Tensor) -> Iterator[Tensor]:
-    """The scene after each stage. `noise` and `tint` are as in `Survey`.
+def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
+    """The scene after each stage. `noise` and `noise_colour` are as in `Statistics`.
 
     The network sees grey planes: RGB goes in as one of brightness and two of colour.
     """
@@ -31,19 +32,19 @@ def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, tint: Tensor) -> I
     batch, channels = canvas.data.shape[:2]
     spread = 3**0.5 if channels == 3 else 1  # the plane of brightness is this many times the channels' mean
     smoothness = 20 * noise**2 + 0.02 * noise
-    summary = _summary(canvas, noise, tint, smoothness).expand(batch, channels, -1).flatten(0, 1)
+    summary = _summary(canvas, noise, noise_colour, smoothness).expand(batch, channels, -1).flatten(0, 1)
     condition = silu(linear(summary, *_layer(weights, "condition.0")))
     fine, coarse = linear(condition, *_layer(weights, "offsets"))[..., None, None].split([FINE, COARSE], 1)
     schedule = linear(condition, *_layer(weights, "schedule")).view(batch, channels, STAGES, 3, 1, 1).exp()
     gaps = pixel_unshuffle(_gaps(canvas).expand(batch, channels, -1, -1, -1).flatten(0, 1), 2)
     fine = fine + conv2d(gaps.contiguous(memory_format=torch.channels_last), *_layer(weights, "gaps"))
 
-    scene = canvas.data
+    scene, data_term = canvas.data, LeastSquares(canvas)
     fitted = torch.fft.irfft2(canvas.first_guess(smoothness, BORDER_STEPS), s=canvas.shape)
     for n in range(STAGES):
         flat, steep, gain = schedule[:, :, n].unbind(2)
         if n:
-            fitted = canvas.pull(scene, noise * n * (0.2 * flat + 0.1 * steep * canvas.laplacian))
+            fitted = data_term.proximal(scene, noise * n * (0.2 * flat + 0.1 * steep * canvas.laplacian))
         unit = noise.sqrt() * gain.mean(1, keepdim=True)
         inputs = torch.stack([fitted, (fitted - scene) * (3 if n else 1)], 2) / (unit[..., None] * spread)
         correction, fine, coarse = _stage(weights, f"stages.{n}", to_opponent(inputs).flatten(0, 1), fine, coarse)
@@ -84,11 +85,11 @@ def _gaps(canvas: Canvas) -> Tensor:
     return torch.stack([unseen.expand_as(lost), lost], 2)
 
 
-def _summary(canvas: Canvas, noise: Tensor, tint: Tensor, smoothness: Tensor) -> Tensor:
-    """What the stages are told: the noise's level and tint, and what a Wiener filter keeps and amplifies."""
+def _summary(canvas: Canvas, noise: Tensor, noise_colour: Tensor, smoothness: Tensor) -> Tensor:
+    """What the stages are told: the noise's level and colour, and what a Wiener filter keeps and amplifies."""
     total = canvas.power + smoothness * canvas.laplacian
-    kept, low = canvas.power / total, 1 / (canvas.laplacian + 0.1)
-    mean = [(term).mean((-2, -1)) for term in (kept, kept * low / low.mean(), kept / total)]
+    passed, low = canvas.power / total, 1 / (canvas.laplacian + 0.1)
+    mean = [(term).mean((-2, -1)) for term in (passed, passed * low / low.mean(), passed / total)]
     level = noise[..., 0, 0].log().expand_as(mean[0])
     blur = [4 * mean[0] - 1, 4 * mean[1] - 2, 0.5 * mean[2].log() + level + 2]
-    return torch.stack([level + 3, *blur, tint[..., 0, 0].expand_as(level)], -1)
+    return torch.stack([level + 3, *blur, noise_colour[..., 0, 0].expand_as(level)], -1)

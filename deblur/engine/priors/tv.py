@@ -1,8 +1,8 @@
 """Smoothed total variation: R(x) = Σ √(|∇x|² + ε²).
 
-|∇x|² is taken in each 2x2 cell, as half the sum of its four squared differences. That favours no direction,
-unlike forward differences, and is averaged over the planes, so that they share their edges. The planes of RGB are
-those of `deblur.colour`, and the gradients of its two colour planes count for more.
+|∇x|² is taken in each cell of 2x2 (or 2x2x2) samples, with the parallel differences averaged. That favours no
+direction, unlike forward differences, and is averaged over the planes, so that they share their edges. The planes of
+RGB are those of `tensors.colour`, and the gradients of its two colour planes count for more.
 """
 
 from typing import NamedTuple
@@ -11,43 +11,84 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...estimate.survey import Survey
+from ...tensors.filters import spatial
+from ..formation import Statistics
+
+DENSE_DETAIL = 0.37  # more than most photographs have
 
 
 class TotalVariation(NamedTuple):
-    """Each is (B, 1, 1, 1), but for `stiffness`."""
+    """Each tensor is (B, 1, 1, ...), but for `stiffness`."""
 
     weight: Tensor  # λ
     epsilon: Tensor
     first_smoothness: Tensor  # of the Wiener filter that gives the first guess
-    stiffness: Tensor | None = None  # (B, 3, 1, 1): the factor on each plane's |∇x|²
+    stiffness: Tensor | None = None  # (B, 3, 1, ...): the factor on each plane's |∇x|²
+    spacing: tuple[float, ...] = (1.0, 1.0)
 
     @classmethod
-    def fitted_to(cls, survey: Survey, strength: Tensor, channels: int) -> "TotalVariation":
+    def fitted_to(
+        cls, found: Statistics, strength: Tensor, channels: int, spacing: tuple[float, ...]
+    ) -> "TotalVariation":
         """Power laws that were fitted on the training pictures, under generated blurs (docs/method.md)."""
-        noise, kept = survey.noise / 0.05, (survey.kept / 0.15).clamp(0.02, 4)
-        detail = (survey.detail / 0.3).clamp(0.1, 5)
-        colour = (1.5 * survey.colourfulness**-1.3).clamp(1, 30)
+        noise, passband = found.noise / 0.05, (found.passband / 0.15).clamp(0.02, 4)
+        detail = (found.detail / 0.3).clamp(0.1, 5)
+        colour = (1.5 * found.colourfulness**-1.3).clamp(1, 30)
+        # Print is all edges and no texture, and the same weight would wear its strokes down.
+        strength = strength * (DENSE_DETAIL / found.detail).clamp(0.6, 1) ** 2
         return cls(
-            3.3e-3 * strength * noise**1.18 * detail**-0.48 * kept**0.77,
-            0.075 * noise**0.41 * detail**0.8 * kept**-0.36,
-            0.011 * strength * noise**0.59 * detail**-0.79 * kept**0.71,
+            3.3e-3 * strength * noise**1.18 * detail**-0.48 * passband**0.77,
+            0.075 * noise**0.41 * detail**0.8 * passband**-0.36,
+            0.011 * strength * noise**0.59 * detail**-0.79 * passband**0.71,
             torch.cat([torch.ones_like(colour), colour, colour], 1) if channels == 3 else None,
+            spacing,
         )
 
+    @property
+    def slope_scale(self) -> float:
+        return 2 ** ((len(self.spacing) - 1) / 2)
+
     def slope(self, scene: Tensor) -> Tensor:
-        """√2 ∇R for each plane, over its stiffness. Then the Jacobian of ∇R is at most ∇ᵀ∇ / ε."""
-        wide = pad(scene, (1, 1, 1, 1), "circular")
-        across, down = wide.diff(dim=3), wide.diff(dim=2)
-        top, bottom, left, right = across[:, :, :-1], across[:, :, 1:], down[..., :-1], down[..., 1:]
-        cells = (top * top).addcmul_(bottom, bottom).addcmul_(left, left).addcmul_(right, right)
+        """`slope_scale` ∇R for each plane, over its stiffness. Then the Jacobian of ∇R is at most ∇ᵀ∇ / ε."""
+        axes = spatial(scene)
+        wide = pad(scene, (1, 1) * len(axes), "circular")
+        differences = {axis: wide.diff(dim=axis) for axis in axes}
+        factors = {axis: step**-2 for axis, step in zip(axes, self.spacing, strict=True)}
+        cells = None
+        for axis in reversed(axes):  # the last has a factor of 1
+            for edge in _parallel_edges(differences[axis], axis):
+                cells = edge * edge if cells is None else cells.addcmul_(edge, edge, value=factors[axis])
+        assert cells is not None
         if scene.shape[1] > 1:
             cells = (cells if self.stiffness is None else cells.mul_(self.stiffness)).mean(1, keepdim=True)
-        inverse = cells.add_(2 * self.epsilon.square()).rsqrt_()
-        # Each difference is shared by the two cells on either side of it.
-        across = _times(inverse[:, :, :-1] + inverse[:, :, 1:], across[:, :, 1:-1])
-        down = _times(inverse[..., :-1] + inverse[..., 1:], down[..., 1:-1])
-        return (across[..., :-1] - across[..., 1:]).add_(down[:, :, :-1]).sub_(down[:, :, 1:])
+        inverse, slope = cells.add_(self.slope_scale**2 * self.epsilon.square()).rsqrt_(), None
+        for axis in reversed(axes):
+            # Each difference is shared by the cells round it.
+            shared, inner = inverse, differences[axis]
+            for other in axes:
+                if other != axis:
+                    shared, inner = torch.add(*_ends(shared, other)), inner.narrow(other, 1, scene.shape[other])
+            before, after = _ends(_times(shared, inner), axis)
+            slope = (
+                before - after
+                if slope is None
+                else slope.add_(before, alpha=factors[axis]).sub_(after, alpha=factors[axis])
+            )
+        assert slope is not None
+        return slope
+
+
+def _ends(values: Tensor, axis: int) -> tuple[Tensor, Tensor]:
+    """Without the last line, and without the first."""
+    length = values.shape[axis] - 1
+    return values.narrow(axis, 0, length), values.narrow(axis, 1, length)
+
+
+def _parallel_edges(differences: Tensor, axis: int) -> list[Tensor]:
+    edges = [differences]
+    for other in spatial(differences):
+        edges = edges if other == axis else [end for edge in edges for end in _ends(edge, other)]
+    return edges
 
 
 def _times(spare: Tensor, other: Tensor) -> Tensor:

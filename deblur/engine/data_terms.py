@@ -1,0 +1,48 @@
+"""Noise models: how far a blurred scene Dx is from the picture v. Each gives the gradient of that, in Dx."""
+
+import torch
+from torch import Tensor
+
+from ..tensors import fourier
+from .canvas import Canvas, filled
+
+
+class LeastSquares:
+    """½‖Dx − v‖², for white Gaussian noise."""
+
+    def __init__(self, canvas: Canvas) -> None:
+        self.canvas, self._minus_data = canvas, (canvas.data * canvas.observed).neg_()
+
+    def gradient(self, blurred: Tensor) -> Tensor:
+        return _one_sided(torch.addcmul(self._minus_data, blurred, self.canvas.observed), self.canvas)
+
+    def proximal(self, scene: Tensor, trust: Tensor) -> Tensor:
+        """Nearly argmin ‖Dx − v‖² + ⟨x − scene, trust (x − scene)⟩, where `trust` is a spectrum."""
+        canvas = self.canvas
+        inverse = 1 / (canvas.power + trust)
+        misfit = self.gradient(fourier.filtered(scene, canvas.transfer))
+        misfit = filled(misfit, 1 - canvas.observed, trust * inverse, [None])
+        return scene - fourier.filtered(misfit, canvas.transfer.conj() * inverse)
+
+
+class Poisson:
+    """Σ Dx − v log Dx, for counts. Both are raised by a little, which bounds the curvature where no light falls."""
+
+    LIFT = 0.5
+    STEEPEST = 6.0  # where the scene is this many times too dark, the term goes on as a straight line
+
+    def __init__(self, canvas: Canvas) -> None:
+        self.canvas, self._counts = canvas, (canvas.data + self.LIFT).clamp_min(0) * canvas.observed
+
+    def gradient(self, blurred: Tensor) -> Tensor:
+        expected = blurred.clamp_min(0).add_(self.LIFT)
+        return _one_sided(
+            torch.addcdiv(self.canvas.observed, self._counts, expected, value=-1).clamp_min(-self.STEEPEST), self.canvas
+        )
+
+
+def _one_sided(gradient: Tensor, canvas: Canvas) -> Tensor:
+    """A clipped pixel has nothing against a brighter scene."""
+    return (
+        gradient if canvas.clipped is None else torch.addcmul(gradient, canvas.clipped, gradient.clamp_min(0), value=-1)
+    )

@@ -1,0 +1,129 @@
+"""Photon counts as a variational inequality: A = Dᵀ(1 − v/Dx) + ∇R(x), on the set of scenes above a floor.
+
+The inner product is ⟨x, My⟩ with a diagonal M of about 1/x, as in Richardson-Lucy's step. The solver is handed M^½ x,
+so the set stays a box. M and the prior's level follow the scene, and are renewed between a few runs of the solver.
+"""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from .. import vi
+from ..tensors import fourier
+from .canvas import Canvas, filled
+from .data_terms import Poisson
+from .formation import Observation, Photons
+from .methods import Method, photon_solver
+from .priors.roughness import Roughness
+from .priors.sky import sky_under
+from .trace import Trace
+
+RUN = 10  # iterations between renewals
+FLAT_ITERATIONS, VOLUME_ITERATIONS, POINT_ITERATIONS = 60, 110, 150
+DARKEST = 0.05  # of the mean level, at which the prior stops growing stiffer
+UNSEEN = 0.05  # the least weight in M, for the part of the scene whose light misses the frame
+POINT_WEIGHT, POINT_EDGE = 0.25, 0.5  # noise is smoothed away, and whatever rises well above it hardly at all
+LIGHT_SPREAD = 16.0  # pixels over which the total light is kept
+
+
+def solve(
+    observation: Observation,
+    photons: Photons,
+    method: Method,
+    canvas: Canvas,
+    error: Callable[[Tensor], Tensor] | None,
+    progress: Callable[[float], None],
+) -> tuple[Tensor, Trace]:
+    points, flat = method.prior == "points", len(canvas.shape) == 2
+    floor = torch.maximum(sky_under(canvas), photons.floor) if points else photons.floor
+    strength = observation.strength * (method.prior != "none")
+    if points:
+        ones = torch.ones_like(photons.level)
+        photons = photons._replace(slope_weight=POINT_WEIGHT * ones, bend_weight=0 * ones, edge=POINT_EDGE * ones)
+    scene = previous = torch.maximum(_first_guess(canvas, photons) if flat and not points else canvas.data, floor)
+    usual = (
+        2 * RUN
+        if method.prior == "none"
+        else POINT_ITERATIONS
+        if points
+        else FLAT_ITERATIONS
+        if flat
+        else VOLUME_ITERATIONS
+    )
+    total, traces = method.iterations or usual, []
+    for done in range(0, total, RUN):
+        progress(done / total)
+        inequality = _Inequality(canvas, scene, photons, strength, observation.formation.spacing)
+        metrics = {"watch": inequality.watch} | ({} if error is None else {"error": inequality.of_scene(error)})
+        starts, problem = (
+            (previous / inequality.scale, scene / inequality.scale),
+            vi.Problem(inequality.operator, vi.Box(floor / inequality.scale)),
+        )
+        solution = photon_solver(method, done).solve(
+            problem, *starts, max_iterations=min(RUN, total - done), tolerance=0, metrics=metrics
+        )
+        traces.append(
+            Trace.of(solution)._replace(residual=solution.history.residual / math.sqrt(math.prod(canvas.shape)))
+        )
+        # Inertia carries over to the next run, unless it has overshot.
+        steady = (traces[-1].residual[-1] < 1.5 * traces[-1].residual[0]).view_as(strength).to(scene)
+        scene = solution.x * inequality.scale
+        previous = torch.lerp(scene, inequality.latest[0] * inequality.scale, steady)
+    return torch.maximum(scene if points else _with_all_light(scene, canvas), floor), Trace.in_turn(traces)
+
+
+class _Inequality:
+    """For scenes near `scene`. A point of the solver, times `scale`, is a scene."""
+
+    def __init__(
+        self, canvas: Canvas, scene: Tensor, photons: Photons, strength: Tensor, spacing: tuple[float, ...]
+    ) -> None:
+        self._transfer, self._adjoint, self._data_term = (
+            canvas.transfer,
+            canvas.transfer.conj().resolve_conj(),
+            Poisson(canvas),
+        )
+        smoothing = torch.exp(-canvas.laplacian)
+        level = fourier.filtered(scene, smoothing).clamp_min(0) + DARKEST * photons.level + Poisson.LIFT
+        self._prior, reach = Roughness(photons, strength, level, spacing), torch.maximum(scene, level / 2)
+        # By Gershgorin's circles, this bounds the data term's curvature both here and where the data are met.
+        expected = fourier.filtered(scene, self._transfer).minimum(fourier.filtered(canvas.data, smoothing))
+        crowding = canvas.observed * fourier.filtered(reach, self._transfer) / (expected.clamp_min(0) + Poisson.LIFT)
+        self.scale = (
+            (fourier.filtered(crowding, self._adjoint).clamp_min(0) + UNSEEN) / reach + self._prior.stiffness()
+        ).rsqrt()
+        self.latest: list[Tensor] = []
+
+    def operator(self, point: Tensor) -> Tensor:
+        scene = point * self.scale
+        gradient = fourier.filtered(self._data_term.gradient(fourier.filtered(scene, self._transfer)), self._adjoint)
+        return gradient.add_(self._prior.gradient(scene)).mul_(self.scale)
+
+    def of_scene(self, measure: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
+        return lambda point: measure(point * self.scale)
+
+    def watch(self, point: Tensor) -> Tensor:
+        """Keeps the last two iterates. As a metric, unlike a callback, it does not make the solver wait for a GPU."""
+        self.latest = [*self.latest[-1:], point]
+        return point.new_zeros(len(point))
+
+
+def _with_all_light(scene: Tensor, canvas: Canvas) -> Tensor:
+    """The prior costs a little light where it flattens peaks. One smoothed step of Richardson-Lucy's gives it back."""
+    counted = canvas.observed if canvas.clipped is None else canvas.observed - canvas.clipped
+    spread = torch.exp(-0.5 * LIGHT_SPREAD**2 * canvas.laplacian) * canvas.transfer.conj()
+    measured, explained = (
+        fourier.filtered(counted * counts, spread).clamp_min(0) + 0.01
+        for counts in (canvas.data, fourier.filtered(scene, canvas.transfer))
+    )
+    return scene * measured / explained
+
+
+def _first_guess(canvas: Canvas, photons: Photons) -> Tensor:
+    """A Wiener filter on the roots of the counts, whose noise is even."""
+    penalty = (photons.slope_weight + photons.bend_weight * canvas.laplacian + 1e-4) * canvas.laplacian
+    inverse = (canvas.power + penalty).reciprocal()
+    roots = filled((canvas.data.clamp_min(0) + 3 / 8).sqrt(), 1 - canvas.observed, penalty * inverse, [None] * 6)
+    return fourier.filtered(roots, canvas.transfer.conj() * inverse).clamp_min(0).square()

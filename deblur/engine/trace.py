@@ -1,0 +1,56 @@
+"""How a solve went."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .. import vi
+
+
+class Trace(NamedTuple):
+    """The series are (iterations, B), and the rest (B)."""
+
+    residual: Tensor
+    step_size: Tensor
+    error: Tensor  # the squared distance from the reference, over the squared peak; zero without a reference
+    iterations: Tensor
+    diverged: Tensor
+    overflowed: Tensor  # samples that the picture's integer type could not hold
+
+    @classmethod
+    def of(cls, solution: vi.Solution) -> "Trace":
+        history = solution.history
+        error = history.metrics.get("error", torch.zeros_like(history.residual))
+        return cls(
+            history.residual, history.step_size, error, solution.iterations, solution.diverged, 0 * solution.iterations
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trace"]) -> "Trace":
+        """Side by side. A shorter series repeats its last row."""
+        if len(parts) == 1:
+            return parts[0]
+        rows = max([len(part.residual) for part in parts])
+        series = [torch.cat([_lengthened(part[field], rows) for part in parts], 1) for field in range(3)]
+        return cls(*series, *[torch.cat([part[field] for part in parts]) for field in range(3, 6)])
+
+    @classmethod
+    def in_turn(cls, runs: Sequence["Trace"]) -> "Trace":
+        """One run after another, on the same pictures."""
+        series = [torch.cat([run[field] for run in runs]) for field in range(3)]
+        iterations, diverged, overflowed = (torch.stack([run[field] for run in runs]) for field in range(3, 6))
+        return cls(series[0], series[1], series[2], iterations.sum(0), diverged.any(0), overflowed.sum(0))
+
+    def pooled(self, parts: int) -> "Trace":
+        """Each `parts` columns in a row are the tiles, or the channels, of one picture."""
+        residual, step_size, error, iterations, diverged, overflowed = (
+            field.unflatten(-1, (-1, parts)) for field in self
+        )
+        series = residual.square().mean(-1).sqrt(), step_size.mean(-1), error.sum(-1)
+        return Trace(*series, iterations.amax(-1), diverged.any(-1), overflowed.sum(-1))
+
+
+def _lengthened(series: Tensor, rows: int) -> Tensor:
+    return torch.cat([series, series[-1:].expand(rows - len(series), -1)])
