@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import skimage.data
 import torch
+from PIL import Image, ImageDraw, ImageFont
 from scipy import signal
 
 from deblur import kernels
@@ -49,3 +50,23 @@ def psnr(image, sharp, white=1):
 
 def to_bytes(picture):
     return (picture.clip(0, 1) * 255).round().astype(np.uint8)
+
+
+def in_light(scene, kernel, noise=0.004):
+    """As `photograph`, but the blur acts on the light, before a tone curve."""
+    sharp, blurred = (light.clip(0) ** (1 / 2.2) for light in photograph(scene**2.2, kernel, 0))
+    return sharp, blurred + noise * np.random.default_rng(0).standard_normal(blurred.shape, np.float32)
+
+
+def shake(length):
+    """A hook, which slows down towards one end."""
+    t = torch.linspace(0, 1, 900).double()
+    path = length * torch.stack([0.35 * (4 * t).sin(), t**1.5])
+    return kernels.trace(*(path - path.mean(1, keepdim=True)))
+
+
+def printed(shape, text, size, corner=(6, 6)):
+    """How much ink covers each pixel."""
+    page = Image.new("L", shape[::-1])
+    ImageDraw.Draw(page).multiline_text(corner, text, 255, ImageFont.load_default(size))
+    return np.asarray(page, np.float32) / 255

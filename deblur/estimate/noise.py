@@ -13,6 +13,7 @@ from ..tensors import patches
 
 RINGS = 13
 TINY = 1e-12
+CLEAR = 0.1  # a ring that keeps this share of its power shows the picture as it is
 
 
 def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> tuple[Tensor, Tensor]:
@@ -20,14 +21,17 @@ def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> tuple[Te
 
     `power` is the periodogram of a picture of unit contrast, and `passed` the kernel's |K|² on the same grid.
     """
-    signal = patches.smeared(passed / (laplacian + 1e-3)).flatten(-2) + TINY  # of a typical picture, up to a factor
-    gain = (passed / (passed + 0.05 * laplacian).square()).flatten(-2)
+    axes = laplacian.ndim
+    signal = (
+        patches.smeared(passed / (laplacian + 1e-3), axes).flatten(-axes) + TINY
+    )  # of a typical picture, up to a factor
+    gain = (passed / (passed + 0.05 * laplacian).square()).flatten(-axes)
     # Rings widen outwards. The bins nearest the origin, which the window smears, are in none.
-    inner = math.sqrt(2 * math.sin(math.pi * 2.5 / max(laplacian.shape[0], 16)))
+    inner = math.sqrt(2 * math.sin(math.pi * 2.5 / max(laplacian.shape[-2], 16)))
     radii = torch.linspace(inner, 1.62, RINGS, dtype=power.dtype, device=power.device).square()
     beyond = (laplacian.reshape(-1, 1) >= radii.square()).to(power.dtype)
     rings = torch.cat([beyond[:, :-1] - beyond[:, 1:], beyond[:, -1:]], 1)
-    counts, power = rings.sum(0), power.flatten(-2) + TINY
+    counts, power = rings.sum(0), power.flatten(-axes) + TINY
 
     def ring_mean(values: Tensor, weights: Tensor | None = None) -> Tensor:
         total, weight = (values @ rings, counts) if weights is None else ((values * weights) @ rings, weights @ rings)
@@ -38,11 +42,14 @@ def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> tuple[Te
     emptiness = (signal / (ring_signal @ rings.T + TINY) + 0.03).square().reciprocal()
     low_power, low_signal = ring_mean(power, emptiness), ring_mean(signal, emptiness)
 
+    # Print, stars and lamps have little power at low frequencies, so only the last clear ring bounds the outer ones.
+    clear = (ring_mean(passed.flatten(-axes)) > CLEAR).to(power.dtype).cumprod(-1)
+    outvoted = 1e30 * torch.cat([clear[..., 1:], 0 * clear[..., :1]], -1)
     white = quietest = low_power.amin(-1, keepdim=True)
     for _ in range(2):
         # Where a ring is all noise, the picture's power comes from the inner rings: it falls at least as 1/f.
         height = ((ring_power - white).clamp_min(0) + 0.05 * white) / ring_signal
-        height = torch.minimum(height, 2 * (height / radii).cummin(-1).values * radii)
+        height = torch.minimum(height, 2 * (height / radii + outvoted).cummin(-1).values * radii)
         expected = (height @ rings.T) * signal
         weights = (white / (white + expected)).square() * beyond[:, 0]
         total = weights.sum(-1, keepdim=True) + TINY

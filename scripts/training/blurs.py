@@ -27,18 +27,18 @@ def draw_kernel(rng: Generator, reach: int) -> Tensor:
         return kernels.disk(log_uniform(rng, 1.2, min(10, reach / 2)))
     if kind < 0.50:
         return kernels.motion(rng.uniform(3, reach - 1), rng.uniform(0, 180))
-    return _shake(rng, reach)
+    thin = shake(rng, rng.uniform(0.35, 1.0) * (min(reach, 29) - 3) / 2, samples=300)
+    lens = kernels.gaussian(3, rng.uniform(0.2, 0.6))
+    return torch.conv2d(thin[None, None], lens[None, None], padding=2)[0, 0]
 
 
-def _shake(rng: Generator, reach: int) -> Tensor:
-    """A smooth random path, seen through a slightly soft lens."""
+def shake(rng: Generator, radius: float, samples: int) -> Tensor:
+    """A smooth random path that strays up to `radius` from its centre."""
     harmonics = np.arange(1, 9)[:, None]
-    phases = np.pi * harmonics * np.linspace(0, 1, 300) + rng.uniform(0, 2 * np.pi, (2, 8, 1))
+    phases = np.pi * harmonics * np.linspace(0, 1, samples) + rng.uniform(0, 2 * np.pi, (2, 8, 1))
     path = (rng.normal(size=(2, 8, 1)) * np.cos(phases) / harmonics ** rng.uniform(1.0, 2.0)).sum(1)
     path -= path.mean(1, keepdims=True)
-    path *= rng.uniform(0.35, 1.0) * (min(reach, 29) - 3) / 2 / abs(path).max()
-    thin, lens = kernels.trace(*torch.from_numpy(path)), kernels.gaussian(3, rng.uniform(0.2, 0.6))
-    return torch.conv2d(thin[None, None], lens[None, None], padding=2)[0, 0]
+    return kernels.trace(*torch.from_numpy(path * radius / abs(path).max()))
 
 
 def mistaken(kernel: Tensor, rng: Generator) -> Tensor:

@@ -11,8 +11,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from deblur.engine.canvas import GAP, Canvas
-from deblur.estimate.survey import Units, survey
+from deblur.estimate.statistics import statistics_of
 from deblur.tensors import fourier
+from deblur.tensors.units import Units
 
 from .blurs import draw_kernel, log_uniform, mistaken, warped
 from .scenes import Scenes
@@ -25,7 +26,7 @@ CAMERA_SHARE = 0.36
 class Batch(NamedTuple):
     canvas: Canvas
     noise: Tensor
-    tint: Tensor
+    noise_colour: Tensor
     sharp: Tensor
     contrast: Tensor
 
@@ -35,15 +36,17 @@ def draw_batch(scenes: Scenes, rng: Generator, count: int, side: int, device: st
     bordered = rng.random() < 0.45
     reach = int(rng.choice([7, 11, 15, 21, 27])) if bordered else 35
     examples = [_example(scenes, rng, side, reach) for _ in range(count)]
-    sharp, blurred, kernel, noise, tint, contrast = (torch.cat(part).to(device) for part in zip(*examples, strict=True))
+    sharp, blurred, kernel, noise, noise_colour, contrast = (
+        torch.cat(part).to(device) for part in zip(*examples, strict=True)
+    )
     margin = (reach - 1 + GAP) // 2 if bordered else 0
     frame = (..., slice(margin, side - margin), slice(margin, side - margin))
     canvas = Canvas(blurred[frame], kernel, shape=(side, side))
-    return Batch(canvas, noise, tint, sharp[frame], contrast)
+    return Batch(canvas, noise, noise_colour, sharp[frame], contrast)
 
 
 def _example(scenes: Scenes, rng: Generator, side: int, reach: int) -> tuple[Tensor, ...]:
-    """A batch of one, at unit contrast: sharp, blurred, kernel, noise, tint and the contrast taken out."""
+    """A batch of one, at unit contrast: sharp, blurred, kernel, noise, noise_colour and the contrast taken out."""
     kernel = draw_kernel(rng, reach)
     view, contrast = scenes.crop(rng, VIEW)
     sharp = torch.tensor(view, dtype=torch.float32)
@@ -55,13 +58,14 @@ def _example(scenes: Scenes, rng: Generator, side: int, reach: int) -> tuple[Ten
         photograph = _blurred(sharp, kernel) + level * _white(rng)
         given = torch.full((1, 1, 1, 1), level) if rng.random() < 0.4 else None
     units = Units(*torch.tensor([1, photograph.mean(), contrast]).view(3, 1, 1, 1, 1))
-    found = survey(photograph[None, None, RIM:-RIM, RIM:-RIM], kernel[None, None], units, None, given)
+    seen = units.remove(photograph[None, None, RIM:-RIM, RIM:-RIM])
+    found = statistics_of(seen[:, :, None], None, kernel[None, None], None if given is None else given / units.scale)
 
     corners = rng.integers(RIM, VIEW - RIM - side + 1, (2, 2))
     window = max((np.s_[y : y + side, x : x + side] for y, x in corners), key=lambda window: view[window].std())
     blurred = _blurred(sharp[window], kernel) + (photograph - _blurred(sharp, kernel))[window]
     pair = (units.remove(picture[None, None]) for picture in (sharp[window], blurred))
-    return *pair, _centred(kernel, reach)[None, None], found.noise, found.tint, units.contrast
+    return *pair, _centred(kernel, reach)[None, None], found.noise, found.noise_colour, units.contrast
 
 
 def _photographed(sharp: Tensor, kernel: Tensor, rng: Generator) -> tuple[Tensor, Tensor]:

@@ -43,7 +43,7 @@ def _workers() -> Iterator[Executor]:
 
 def _decibels(network: nn.Module, batch: Batch) -> Tensor:
     """Mean PSNR after each stage. The floor keeps nearly perfect crops from ruling the loss."""
-    stages = unrolled(dict(network.named_parameters()), batch.canvas, batch.noise, batch.tint)
+    stages = unrolled(dict(network.named_parameters()), batch.canvas, batch.noise, batch.noise_colour)
     scenes = torch.stack([batch.canvas.crop(scene) for scene in stages])
     error = ((scenes - batch.sharp) * batch.contrast).square().mean((2, 3, 4))
     return -10 * (error + 3e-5).log10().mean(1)

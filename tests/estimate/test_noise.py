@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 import torch
-from samples import GAUSSIAN, astronaut, camera, photograph, psnr
+from samples import GAUSSIAN, astronaut, camera, photograph, printed, psnr, to_bytes
 from scipy import ndimage
 
 from deblur import kernels, restore
-from deblur.estimate.survey import Units, survey
+from deblur.estimate.statistics import sampled, statistics_of
+from deblur.tensors.units import Units
 
 
 @pytest.mark.parametrize("kernel", [GAUSSIAN, kernels.gaussian(13, 1.8), kernels.disk(4), kernels.motion(15, 30)])
@@ -17,6 +18,24 @@ def test_white_noise_is_measured(kernel, noise):
         )
 
 
+@pytest.mark.parametrize("kernel", [kernels.disk(3), kernels.gaussian(11, 1.7)])
+def test_print_is_not_taken_for_noise(kernel):
+    page = 0.9 - 0.8 * printed(
+        (256, 256), "\n".join("sphinx of black quartz judge my vow "[n:] * 2 for n in range(14)), 15
+    )
+    assert 0.009 < restore(photograph(page, kernel)[1], kernel).noise < 0.016
+
+
+def test_clipped_lamps_are_not_taken_for_noise_and_shrink_to_their_size():
+    scene, kernel = 0.3 * camera(200), kernels.motion(13, 50)
+    for y, x in (40, 50), (90, 140), (150, 70):
+        scene[y : y + 3, x : x + 3] = 15
+    sharp, blurred = photograph(scene, kernel, 0.004)
+    result = restore(to_bytes(blurred), kernel)
+    assert result.noise == pytest.approx(0.004 * 255, rel=0.3)
+    assert psnr(result.image / 255, sharp.clip(0, 1)) > psnr(blurred.clip(0, 1), sharp.clip(0, 1)) + 6
+
+
 def test_coloured_noise_is_not_judged_by_its_highest_frequencies():
     kernel = kernels.disk(4)
     sharp, clean = photograph(camera(256), kernel, 0)
@@ -26,11 +45,11 @@ def test_coloured_noise_is_not_judged_by_its_highest_frequencies():
 
 
 @pytest.mark.parametrize("given", [None, torch.full((1, 1, 1, 1), 0.05)])
-def test_tint_tells_coloured_noise_from_white_whatever_level_is_given(given):
+def test_its_colour_tells_coloured_noise_from_white_whatever_level_is_given(given):
     kernel = kernels.disk(4)
     clean = photograph(camera(256), kernel, 0)[1]
     white = np.random.default_rng(0).normal(0, 0.015, clean.shape)
     pictures = torch.tensor(np.stack([clean + white, clean + ndimage.gaussian_filter(white, 0.8)])).float()[:, None]
-    units = Units.of(pictures, pictures.dtype, pictures.device)
-    of_white, of_coloured = survey(pictures, kernel[None, None], units, None, given).tint.flatten()
+    sample = sampled(Units.of(pictures).remove(pictures), kernel[None, None])
+    of_white, of_coloured = statistics_of(sample, None, kernel[None, None], given).noise_colour.flatten()
     assert of_white < 0.2 and of_coloured > 1

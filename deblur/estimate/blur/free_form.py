@@ -1,121 +1,118 @@
-"""A free-form kernel, from coarse to fine: restore only the strong edges, fit the kernel to them, and repeat.
+"""A free-form kernel at one scale: restore only the strong edges, fit the kernel to them, and repeat.
 
-The edges come from an ℓ₀ prior on the gradients, which unlike total variation prefers a step to a blurred one.
+The edges come from an ℓ₀ prior on the gradients (Xu, Zheng and Jia 2013), which unlike total variation prefers a step
+to a blurred one. Every tensor has a row for each proposal, and pictures are (N, 1, h, w) of about unit contrast.
 """
-
-import math
 
 import torch
 from torch import Tensor
-from torch.nn.functional import affine_grid, conv2d, grid_sample, interpolate, max_pool2d
 
-from ...engine.canvas import Canvas
+from ...engine.canvas import Canvas, filled
 from ...tensors import fourier
+from . import support
 
-ZOOM = 2**0.5
-ROUNDS, FINEST_ROUNDS = 6, 16
-# The price of an edge falls, so that the strongest decide first.
-FIRST_EDGE_COST, LAST_EDGE_COST = 0.3, 0.015
+SPLITTING_STEPS, FIRST_COUPLING, LAST_COUPLING = 8, 0.1, 30.0  # the first is relative to the price of an edge
+RANGE_WEIGHT = 0.3  # of the pull into the picture's own range, which ink, paper and a night sky all reach
+RIDGE, SMOOTHNESS, FIT_STEPS = 0.02, 0.07, 10
+BORDER_SMOOTHNESS = 0.03
+HAZE_RIDGE = 0.1  # more, on taps away from those found so far: soft edges in the scene would pass for a haze
 
 
-def shake_kernel(crops: Tensor, side: int, most_mass: float) -> Tensor:
-    """`crops` is (P, h, w), of about unit contrast, and `side` the odd size of the largest kernel to look for.
+def refined(
+    pictures: Tensor,
+    known: Tensor,
+    trusted: Tensor,
+    say: Tensor,
+    kernels: Tensor,
+    edge_costs: Tensor,
+    evenness: Tensor,
+    tails: Tensor,
+) -> Tensor:
+    """The kernels after one round for each column of `edge_costs`.
 
-    A fit may sum to `most_mass` before it is scaled to one. More counters the pull towards no blur, but lets haze grow.
+    Pixels that are not `known` are filled in. Edges whose light falls on those that are not `trusted` do not count, and
+    `say` weighs the others. With an `evenness` of 1, a busy or bright part counts for little more than a quiet one.
+    With `tails` of 1, faint thin lines stay in the kernel.
     """
-    levels = math.ceil(math.log(side / 5, ZOOM))
-    kernel = crops.new_tensor([[0, 0, 0], [1, 1, 0], [0, 0, 0]]) * 0.25 + 1 / 18
-    for level in range(levels, -1, -1):
-        scale, rounds = ZOOM**-level, ROUNDS if level else FINEST_ROUNDS
-        size = [max(8, round(length * scale)) for length in crops.shape[1:]]
-        small = interpolate(crops[:, None], size, mode="bilinear", antialias=True)
-        kernel = _resampled(kernel, 2 * math.ceil((side * scale - 1) / 2) + 1, 1 if level == levels else ZOOM)
-        for n in range(rounds):
-            progress = 0.2 * (1 - level / levels) + 0.8 * n / (rounds - 1)
-            canvas = Canvas(small, kernel[None, None])
-            edges = _strong_edges(canvas, FIRST_EDGE_COST * (LAST_EDGE_COST / FIRST_EDGE_COST) ** progress)
-            kernel = _fitted(kernel, edges, canvas, 3e-4 * small.numel(), most_mass)
-        kernel = _pruned(kernel)
-    return _centred(kernel)
+    canvas, side = Canvas(pictures, kernels), kernels.shape[-1]
+    shape, unknown, data = canvas.shape, 1 - canvas.embed(known), canvas.data
+    limits = pictures.amin((2, 3), keepdim=True), pictures.amax((2, 3), keepdim=True)
+    down, across = (torch.polar(torch.ones_like(f), 2 * torch.pi * f) - 1 for f in fourier.frequencies(shape, data))
+    differences = torch.stack(torch.broadcast_tensors(across, down))
+    neighbourhood, penalty = torch.exp(-canvas.laplacian * (side / 2.5) ** 2), BORDER_SMOOTHNESS * canvas.laplacian
+    for n, edge_cost in enumerate(edge_costs.T[..., None, None, None]):
+        transfer = fourier.transfer(kernels, shape) if n else canvas.transfer
+        power = fourier.power(transfer)
+        if n % 3 == 0:
+            data = filled(data, unknown, penalty / (power + penalty), [None] * (2 if n else 5))
+            spectrum = fourier.forward(data, shape)
+        edges = _strong_edges(data, spectrum * transfer.conj(), power, canvas.laplacian, edge_cost, limits)
+        if n % 3 == 0:
+            busy = fourier.filtered(
+                edges[:, :1].square().addcmul_(edges[:, 1:], edges[:, 1:]), neighbourhood
+            ).clamp_min(0)
+            weights = fourier.filtered(canvas.embed(trusted), transfer.conj()).clamp_(
+                0, 1
+            ).square_().square_() * canvas.embed(say)
+            weights /= 1 + evenness * busy / (busy.mean((2, 3), keepdim=True) + 1e-12)
+        misfit = torch.addcmul(spectrum * differences, fourier.forward(edges, shape), transfer, value=-1)
+        kernels = support.unit_sum(
+            support.denoised(_fitted(kernels, edges, weights, misfit), tails=tails) + 1e-9 * kernels
+        )
+        if n % 3 == 2:
+            kernels = support.resampled(kernels, side)
+    return support.without_islands(kernels)
 
 
-def _gradients(scene: Tensor) -> Tensor:
-    return torch.cat([scene.roll(-1, 3) - scene, scene.roll(-1, 2) - scene], 1)
+def _strong_edges(
+    scene: Tensor, back: Tensor, power: Tensor, laplacian: Tensor, edge_cost: Tensor, limits: tuple[Tensor, Tensor]
+) -> Tensor:
+    """The gradients of argmin ‖k ∗ x − v‖² + edge_cost ‖∇x‖₀, by half-quadratic splitting. `back` is Dᵀv's spectrum."""
+    shape, stiffness, steps = tuple(scene.shape[2:]), laplacian + RANGE_WEIGHT, SPLITTING_STEPS
+    growth = (LAST_COUPLING / (FIRST_COUPLING * edge_cost)) ** (1 / steps)
+    coupling = FIRST_COUPLING * edge_cost
+    for step in range(steps + 1):
+        across, down = scene.roll(-1, 3).sub_(scene), scene.roll(-1, 2).sub_(scene)
+        strong = across.square().addcmul_(down, down).gt_(edge_cost / coupling)
+        across, down = across.mul_(strong), down.mul_(strong)
+        if step == steps:
+            break
+        pull = across.roll(1, 3).sub_(across).add_(down.roll(1, 2)).sub_(down)
+        pull.add_(scene.clamp_(*limits) if step else scene.clamp(*limits), alpha=RANGE_WEIGHT).mul_(coupling)
+        gain = torch.addcmul(power, coupling, stiffness).reciprocal_()
+        scene, coupling = fourier.inverse(fourier.forward(pull, shape).add_(back).mul_(gain), shape), coupling * growth
+    return torch.cat([across, down], 1)
 
 
-def _strong_edges(canvas: Canvas, edge_cost: float) -> Tensor:
-    """The gradients of argmin ‖k ∗ x − v‖² + edge_cost ‖∇x‖₀, by half-quadratic splitting."""
-    back = canvas.first_guess(canvas.data.new_tensor(0.05), 2) * (canvas.power + 0.05 * canvas.laplacian)
-    scene, coupling = canvas.data, 2 * edge_cost
-    while coupling < 20:
-        edges = _gradients(scene)
-        edges *= edges.square().sum(1, keepdim=True) > edge_cost / coupling
-        across, down = edges.split(1, 1)
-        pull = torch.fft.rfft2(across.roll(1, 3) - across + down.roll(1, 2) - down)
-        spectrum = torch.add(back, pull, alpha=coupling) * (1 / (canvas.power + coupling * canvas.laplacian))
-        scene, coupling = torch.fft.irfft2(spectrum, s=canvas.shape), coupling * 2.5
-    return edges
-
-
-def _fitted(kernel: Tensor, gradients: Tensor, canvas: Canvas, ridge: float, most_mass: float) -> Tensor:
-    """argmin ‖k ∗ gradients − ∇v‖² + ridge ‖k‖² over k ≥ 0, by accelerated projected gradients."""
-    side, sharp = len(kernel), torch.fft.rfft2(gradients)
-    # Beyond the frame the picture is taken to be what the model says, so that the FFT applies.
-    model = torch.fft.irfft2(sharp * canvas.transfer, s=canvas.shape)
-    inside = canvas.observed * canvas.observed.roll((-1, -1), (2, 3))
-    blurred = torch.fft.rfft2(torch.lerp(model, _gradients(canvas.data), inside))
+def _fitted(kernels: Tensor, edges: Tensor, weights: Tensor, misfit: Tensor) -> Tensor:
+    """argmin ‖k ∗ edges − ∇v‖², weighted and a little smoothed, by conjugate gradients from the misfit's spectrum."""
+    shape, side = tuple(edges.shape[2:]), kernels.shape[-1]
 
     def lags(spectrum: Tensor, reach: int) -> Tensor:
-        rows, columns = (torch.arange(-reach, reach + 1, device=kernel.device) % length for length in canvas.shape)
-        return torch.fft.irfft2(spectrum.sum((0, 1)), s=canvas.shape)[rows[:, None], columns]
+        rows, columns = (torch.arange(-reach, reach + 1, device=kernels.device) % length for length in shape)
+        return fourier.inverse(spectrum[:, :1] + spectrum[:, 1:], shape).index_select(2, rows).index_select(3, columns)
 
-    grid = (fourier.fast_length(2 * side), fourier.fast_length(2 * side))
-    gain = fourier.transfer(lags(fourier.power(sharp), side - 1), grid).real + ridge
-    target, step = lags(sharp.conj() * blurred, side // 2), 1 / (gain.abs().max() + 1e-12)
-    current = ahead = kernel
-    for n in range(20):
-        slope = torch.fft.irfft2(torch.fft.rfft2(ahead, s=grid) * gain, s=grid)[:side, :side] - target
-        following = _within_simplex(ahead - step * slope, most_mass)
-        current, ahead = following, torch.lerp(following, current, -n / (n + 3))
-    found = current + 1e-12 * kernel
-    return found / found.sum()
+    grid, halfway = (fourier.fast_length(2 * side),) * 2, fourier.forward(edges * weights.sqrt(), shape)
+    normal = lags(halfway * halfway.conj(), side - 1)
+    energy = normal[:, :, side - 1 : side, side - 1 : side] + 1e-9
+    penalty = RIDGE + SMOOTHNESS * fourier.laplacian(grid, kernels)
+    gain = (fourier.transfer(normal / energy, grid).real + penalty).to(misfit.dtype)
 
+    def applied(taps: Tensor, gain: Tensor) -> Tensor:
+        return fourier.inverse(fourier.forward(taps, grid).mul_(gain), grid)[:, :, :side, :side]
 
-def _within_simplex(weights: Tensor, mass: float) -> Tensor:
-    ordered = weights.flatten().sort(descending=True).values
-    excess = (ordered.cumsum(0) - mass) / torch.arange(1, len(ordered) + 1, device=weights.device)
-    return (weights - excess.max().clamp_min(0)).clamp_min(0)
-
-
-def _pruned(kernel: Tensor) -> Tensor:
-    """Without the faint specks and light islands that are noise."""
-    local = conv2d(kernel[None, None], kernel.new_ones(1, 1, 3, 3), padding=1)[0, 0]
-    support = (local > 0.03 * local.max()) & (kernel > 0)
-    labels = (torch.arange(1, kernel.numel() + 1, device=kernel.device).view_as(kernel) * support).to(kernel)[None]
-    for _ in range(2 * len(kernel)):
-        labels = max_pool2d(labels, 3, 1, 1) * support
-    island = labels[0].long()
-    mass = island.flatten().bincount((kernel * support).flatten())
-    kernel = kernel * support * (mass[island] >= mass.max().clamp_max(0.01))
-    return kernel / kernel.sum()
-
-
-def _resampled(kernel: Tensor, side: int, zoom: float, whole_pixels: bool = False) -> Tensor:
-    """Enlarged by `zoom` into `side` x `side`, with its centre of mass in the middle."""
-    offsets = torch.arange(len(kernel), dtype=kernel.dtype, device=kernel.device) - len(kernel) // 2
-    centre = torch.stack([kernel.sum(0) @ offsets, kernel.sum(1) @ offsets])
-    shift = 2 * (centre.round() if whole_pixels else centre) / len(kernel)
-    matrix = torch.cat([torch.eye(2).to(kernel) * side / (zoom * len(kernel)), shift[:, None]], 1)
-    grid = affine_grid(matrix[None], [1, 1, side, side], align_corners=False)
-    result = grid_sample(kernel[None, None], grid, align_corners=False)[0, 0] + 1e-12
-    return result / result.sum()
-
-
-def _centred(kernel: Tensor) -> Tensor:
-    """With its centre of mass on the middle pixel, so that the picture does not move, and no empty margins."""
-    kernel = _resampled(kernel, 2 * max(kernel.shape) + 1, 1, whole_pixels=True)
-    kernel = kernel * (kernel > 1e-4 * kernel.max())
-    rows, columns = ((kernel.any(dim).nonzero() - len(kernel) // 2).abs().max() for dim in (1, 0))
-    middle = len(kernel) // 2
-    kernel = kernel[middle - rows : middle + rows + 1, middle - columns : middle + columns + 1]
-    return kernel / kernel.sum()
+    slope = lags(misfit.mul_(fourier.forward(edges * weights, shape).conj()), side // 2)
+    near = support.smoothed(kernels)
+    haze = HAZE_RIDGE / (1 + 10 * near / near.amax((2, 3), keepdim=True))
+    direction = residual = slope / energy - applied(kernels, penalty) - haze * kernels
+    size = residual.square().sum((2, 3), keepdim=True)
+    for _ in range(FIT_STEPS):
+        response = applied(direction, gain).addcmul_(haze, direction)
+        length = size / (direction * response).sum((2, 3), keepdim=True).maximum(RIDGE * size + 1e-20)
+        kernels, residual = (
+            torch.addcmul(kernels, length, direction),
+            torch.addcmul(residual, length, response, value=-1),
+        )
+        size, previous = residual.square().sum((2, 3), keepdim=True), size
+        direction = torch.addcmul(residual, size / (previous + 1e-20), direction)
+    return kernels

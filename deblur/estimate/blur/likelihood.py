@@ -6,11 +6,14 @@ noise N is smooth but need not be white. Both are fitted anew for each kernel, b
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import torch
 from torch import Tensor
 
 from ...tensors import fourier, patches
+from ...tensors.fourier import Shape
+from .together import Call
 
 # Power beyond this many times the model counts only by its logarithm: text and fences make sharp peaks.
 OUTLIER = 4.0
@@ -19,22 +22,21 @@ FIT_STEPS = 7
 SIGNAL_TERMS = 11
 
 
-class Likelihood:
-    def __init__(self, crops: Tensor) -> None:
-        """`crops` is (P, h, w), of about unit contrast."""
-        self.shape = (crops.shape[1], crops.shape[2])
-        self.periodogram = patches.periodogram(crops).mean(0) + 1e-10
-        vertical, horizontal = torch.broadcast_tensors(*fourier.frequencies(self.shape, crops))
-        self.radius = torch.hypot(vertical, horizontal)
+class Model:
+    """The frequencies that count, and the terms of log S and log N at each."""
+
+    def __init__(self, shape: Shape, device: torch.device) -> None:
+        like = torch.zeros((), dtype=torch.float32, device=device)
+        vertical, horizontal = torch.broadcast_tensors(*fourier.frequencies(shape, like))
+        self.shape, self.radius = shape, torch.hypot(vertical, horizontal)
         # An even scatter that needs no random numbers.
-        scatter = (vertical * self.shape[0] * 0.7548777 + horizontal * self.shape[1] * 0.5698403) % 1
-        chosen = (self.radius > 2.5 / min(self.shape)) & (scatter * self.radius < FULLY_SAMPLED * 256 / max(self.shape))
-        self._bins = chosen.flatten().nonzero()[:, 0]
-        self._power = self.periodogram[chosen]
+        scatter = (vertical * shape[0] * 0.7548777 + horizontal * shape[1] * 0.5698403) % 1
+        chosen = (self.radius > 2.5 / min(shape)) & (scatter * self.radius < FULLY_SAMPLED * 256 / max(shape))
+        self.bins = chosen.flatten().nonzero()[:, 0]
 
         y, x, radius = vertical[chosen], horizontal[chosen], self.radius[chosen]
         one, angle, octave = torch.ones_like(x), torch.atan2(y, x), (radius / 0.06).log()
-        streaks = [(-((along * length / 1.5) ** 2)).exp() for along, length in zip((y, x), self.shape, strict=True)]
+        streaks = [(-((along * length / 1.5) ** 2)).exp() for along, length in zip((y, x), shape, strict=True)]
         # Each term of log S or log N, the coefficient that is typical of it, and how far that may stray.
         terms = [
             (one, 0.0, 100.0),
@@ -43,52 +45,90 @@ class Likelihood:
             *((wave(2 * angle), 0.0, 0.7) for wave in (torch.cos, torch.sin)),
             *((wave(4 * angle), 0.0, 0.7) for wave in (torch.cos, torch.sin)),
             *((wave(2 * angle) * octave, 0.0, 0.2) for wave in (torch.cos, torch.sin)),
-            *((streak, 0.5, 2.0) for streak in streaks),  # level and upright edges
+            *((streak * (streak > 1e-6), 0.5, 2.0) for streak in streaks),  # level and upright edges
             (one, 0.0, 100.0),
             (radius - 0.4, 0.0, 5.0),
             ((radius - 0.4) ** 2, 0.0, 8.0),
             (octave, 0.0, 0.4),
         ]
-        self._basis = torch.stack([term for term, _, _ in terms], 1)
-        self._typical = crops.new_tensor([typical for _, typical, _ in terms])
-        self._stiffness = 2e-3 / crops.new_tensor([spread for _, _, spread in terms]) ** 2
-        self._low = radius < radius.kthvalue(max(1, len(radius) // 25)).values + 1e-6
-        self._noise_floor = self._power[radius > 0.35].log().mean() + 0.3
+        self.basis = torch.stack([term for term, _, _ in terms], 1)
+        self.signal_basis, self.noise_basis = (part.contiguous() for part in self.basis.tensor_split([SIGNAL_TERMS], 1))
+        # A third of the frequencies tells the curvature well enough.
+        signal, noise = self.signal_basis[::3], self.noise_basis[::3]
+        self.products = [
+            (a[:, :, None] * b[:, None]).flatten(1) for a, b in ((signal, signal), (signal, noise), (noise, noise))
+        ]
+        self.typical = like.new_tensor([typical for _, typical, _ in terms])
+        self.stiffness = 2e-3 / like.new_tensor([spread for _, _, spread in terms]) ** 2
+        low, high = radius < radius.sort().values[len(radius) // 25] + 1e-6, radius > 0.35
+        self.low, self.high = low / low.sum(), high / high.sum()
 
-    def losses(self, kernels: Sequence[Tensor]) -> Tensor:
-        """Nats per frequency, for each kernel. Lower is better."""
-        return torch.cat(
-            [
-                self._fit(torch.stack([self._passed(one) for one in kernels[n : n + 24]]))
-                for n in range(0, len(kernels), 24)
-            ]
+    def passed(self, kernels: Tensor) -> Tensor:
+        """|K|² of (N, h, w) at the frequencies that count, as the window shows it."""
+        return self.seen(fourier.transfer(kernels, self.shape))
+
+    def seen(self, transfers: Tensor) -> Tensor:
+        return patches.smeared(fourier.power(transfers)).flatten(1).index_select(1, self.bins) + 1e-7
+
+
+@lru_cache(8)
+def model_for(shape: Shape, device: torch.device) -> Model:
+    return Model(shape, device)
+
+
+class Likelihood:
+    def __init__(self, crops: Tensor) -> None:
+        """`crops` is (P, 1, h, w)."""
+        self.shape = tuple(crops.shape[2:])
+        self.model = model_for(self.shape, crops.device)
+        periodogram = patches.periodogram(crops, self.shape).mean((0, 1))
+        self.periodogram = periodogram / (periodogram.mean() + 1e-20) + 1e-10
+        self.power = self.periodogram.flatten()[self.model.bins]
+
+    def losses(self, passed: Tensor | Sequence[Tensor]) -> Call:
+        """Gives nats per frequency, for each row of `Model.passed`. Lower is better."""
+        rows = passed if isinstance(passed, Tensor) else torch.cat(list(passed))
+        return Call(whittle_losses, (rows, self.power.expand_as(rows)), (self.model,))
+
+
+class SpectrumFit:
+    """Fisher scoring of S and N, for a batch of |K|² at once."""
+
+    def __init__(self, passed: Tensor, power: Tensor, model: Model) -> None:
+        self.power, self.model, self.coefficients = power, model, model.typical.repeat(len(passed), 1)
+        shape = (model.signal_basis @ model.typical[:SIGNAL_TERMS]).exp()
+        self.coefficients[:, 0] = ((power / shape) @ model.low / (passed @ model.low)).log()
+        self.coefficients[:, SIGNAL_TERMS] = power.log() @ model.high + 0.3
+
+    def step(self, passed: Tensor) -> tuple[Tensor, Tensor]:
+        """The loss before the step, and how fast it falls as log |K|² rises at each frequency."""
+        model, stray = self.model, self.coefficients - self.model.typical
+        signal = (self.coefficients[:, :SIGNAL_TERMS] @ model.signal_basis.T).clamp_(-60, 30).exp_().mul_(passed)
+        expected = (self.coefficients[:, SIGNAL_TERMS:] @ model.noise_basis.T).clamp_(-40, 30).exp_().add_(signal)
+        ratio, share = self.power / expected, signal.div_(expected)
+        capped, log_ratio = ratio.clamp_max(OUTLIER), ratio.log_()
+        misfit = capped.mean(1) - log_ratio.mean(1) + OUTLIER * log_ratio.sub_(math.log(OUTLIER)).clamp_min_(0).mean(1)
+        excess = capped.sub_(1)
+        pull = excess * share
+        gradient = torch.cat([pull @ model.signal_basis, excess.sub_(pull) @ model.noise_basis], 1) / passed.shape[1]
+        curvature = self._curvature(share[:, ::3].contiguous()) + torch.diag(model.stiffness + 1e-4)
+        self.coefficients = (
+            self.coefficients + 1.2 * torch.linalg.solve_ex(curvature, gradient - model.stiffness * stray)[0]
         )
+        return misfit - 1 + 0.5 * stray.square() @ model.stiffness, pull
 
-    def _passed(self, kernel: Tensor) -> Tensor:
-        passed = fourier.power(fourier.transfer(kernel.to(self._power), self.shape))
-        return patches.smeared(passed).flatten()[self._bins] + 1e-7
+    def _curvature(self, share: Tensor) -> Tensor:
+        weights, rows = (
+            (share**2, share * (1 - share), (1 - share) ** 2),
+            (SIGNAL_TERMS, SIGNAL_TERMS, self.model.noise_basis.shape[1]),
+        )
+        signal, mixed, noise = (
+            (weight @ block).view(len(share), size, -1)
+            for weight, block, size in zip(weights, self.model.products, rows, strict=True)
+        )
+        return torch.cat([torch.cat([signal, mixed], 2), torch.cat([mixed.mT, noise], 2)], 1) / share.shape[1]
 
-    def _fit(self, passed: Tensor) -> Tensor:
-        """Fisher scoring, for a batch of |K|² at once."""
-        signal_basis, noise_basis = self._basis[:, :SIGNAL_TERMS], self._basis[:, SIGNAL_TERMS:]
-        coefficients = self._typical.repeat(len(passed), 1)
-        shape = (signal_basis @ self._typical[:SIGNAL_TERMS]).exp()
-        coefficients[:, 0] = ((self._power / shape)[self._low].mean() / passed[:, self._low].mean(1)).log()
-        coefficients[:, SIGNAL_TERMS] = self._noise_floor
-        best = torch.full_like(passed[:, 0], math.inf)
-        for _ in range(FIT_STEPS):
-            signal = (coefficients[:, :SIGNAL_TERMS] @ signal_basis.T).clamp_(-60, 30).exp_().mul_(passed)
-            model = (coefficients[:, SIGNAL_TERMS:] @ noise_basis.T).clamp_(-40, 30).exp_().add_(signal)
-            ratio, stray = self._power / model, coefficients - self._typical
-            capped, log_ratio = ratio.clamp_max(OUTLIER), ratio.log()
-            misfit = capped - log_ratio + OUTLIER * (log_ratio - math.log(OUTLIER)).clamp_min(0)
-            best = torch.fmin(best, misfit.mean(1) - 1 + 0.5 * stray.square() @ self._stiffness)
-            share = signal / model
-            gradient = torch.cat([((capped - 1) * share) @ signal_basis, ((capped - 1) * (1 - share)) @ noise_basis], 1)
-            # A third of the frequencies tells the curvature well enough.
-            share = share[:, ::3, None]
-            jacobian = torch.cat([share * signal_basis[::3], (1 - share) * noise_basis[::3]], 2)
-            curvature = jacobian.mT @ jacobian / jacobian.shape[1] + torch.diag(self._stiffness + 1e-4)
-            step = torch.linalg.solve(curvature, gradient / len(self._power) - self._stiffness * stray)
-            coefficients = coefficients + 1.2 * step
-        return best
+
+def whittle_losses(passed: Tensor, power: Tensor, model: Model) -> Tensor:
+    fit = SpectrumFit(passed, power, model)
+    return torch.stack([fit.step(passed)[0] for _ in range(FIT_STEPS)]).nan_to_num(math.inf).amin(0)

@@ -1,18 +1,22 @@
 """The Gaussian, disk or straight motion that best explains a spectrum."""
 
 import math
-from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import torch
-from torch.nn.functional import avg_pool2d, max_pool2d
+from torch import Tensor
+from torch.nn.functional import avg_pool2d
 
 from ...kernels.specs import PAPER_BLUR, Spec
-from .likelihood import Likelihood
+from ...tensors.filters import local_max
+from .likelihood import Likelihood, Model
+from .together import Search
 
 MAX_SIGMA, MAX_RADIUS, MAX_LENGTH = 14.0, 42.0, 84.0
 # Losses this close are a tie, which goes to the paper's blur or to a plain Gaussian.
 TIE = 3e-3
+NO_BLUR = Spec("box", (1,))
 
 
 class Fit(NamedTuple):
@@ -20,8 +24,8 @@ class Fit(NamedTuple):
     spec: Spec
 
 
-def best_fits(likelihood: Likelihood) -> list[Fit]:
-    """The best of each family, the best first."""
+def coarse_fits(likelihood: Likelihood, widest_sigma: float) -> Search[list[Fit]]:
+    """The best of each family, the best first. Losses count from that of no blur."""
     room = 0.4 * min(likelihood.shape)  # a longer blur leaves too few periods in a crop
     cut_off = [
         Spec("gaussian", (size, round(share * size, 2)))
@@ -30,48 +34,59 @@ def best_fits(likelihood: Likelihood) -> list[Fit]:
         for share in (0.28, 0.6)
     ]
     families = [
-        [_gaussian(sigma) for sigma in _ladder(0.7, min(MAX_SIGMA, room / 6), 1.25)],
+        [_gaussian(sigma) for sigma in _ladder(0.7, min(MAX_SIGMA, room / 6, widest_sigma), 1.25)],
         cut_off,
         [_disk(radius) for radius in _ladder(1.3, min(MAX_RADIUS, room / 2), 1.065)],
         _likely_motions(likelihood, min(MAX_LENGTH, room)),
     ]
-    coarse = sorted(_best(likelihood, family) for family in families)
-    # Only those that could still win are worth refining.
-    fits = [_refined(likelihood, fit) if fit.loss < coarse[0].loss + 0.05 else fit for fit in coarse]
+    return sorted((yield from _best(likelihood, families)))
+
+
+def refined_fits(likelihood: Likelihood, coarse: list[Fit]) -> Search[list[Fit]]:
+    """A pattern search with shrinking steps, for those that could still win."""
+    fits = [fit for fit in coarse if fit.loss < coarse[0].loss + 0.05]
+    for step in 1.0, 0.6, 0.3, 0.15:
+        fits = list(map(min, fits, (yield from _best(likelihood, [_neighbours(fit.spec, step) for fit in fits]))))
+    fits += coarse[len(fits) :]
     fits.sort(key=lambda fit: fit.loss - TIE * _is_whole_gaussian(fit.spec))
     if fits[0].spec.family == "gaussian" and fits[0].spec.numbers[0] == 7:
-        paper = _best(likelihood, [PAPER_BLUR])
+        (paper,) = yield from _best(likelihood, [[PAPER_BLUR]])
         fits[0] = paper if paper.loss < fits[0].loss + TIE else fits[0]
     return fits
 
 
-def pinned_by(likelihood: Likelihood, fit: Fit) -> float:
+def pinned_by(likelihood: Likelihood, fit: Fit) -> Search[float]:
     """How much worse a blur 15% larger or smaller does. Zeros that match the picture's make this large."""
     size, *rest = fit.spec.numbers
     if fit.spec.family == "gaussian":
         return 0.0
-    return _best(likelihood, [Spec(fit.spec.family, (size * factor, *rest)) for factor in (0.85, 1.15)]).loss - fit.loss
+    (near,) = yield from _best(likelihood, [[Spec(fit.spec.family, (size * factor, *rest)) for factor in (0.85, 1.15)]])
+    return near.loss - fit.loss
 
 
-def on_the_safe_side(spec: Spec) -> Spec:
-    """A Gaussian has no zeros to pin its size, takes in the scene's own softness, and rings if overstated."""
-    return _gaussian(0.96 * spec.numbers[1]) if _is_whole_gaussian(spec) else spec
+def on_the_safe_side(spec: Spec, blocky: float) -> Spec:
+    """A Gaussian has no zeros to pin its size, takes in the softness of scene and JPEG, and rings if too wide."""
+    if spec.family != "gaussian" or not (_is_whole_gaussian(spec) or blocky > 0.5):  # JPEG's blocks pass for a cut-off
+        return spec
+    line = spec.kernel().sum(0)
+    sigma = math.sqrt(line @ (torch.arange(len(line)) - len(line) // 2).square().to(line))
+    return _gaussian((0.96 - 0.08 * blocky) * sigma)
 
 
 def _is_whole_gaussian(spec: Spec) -> bool:
     return spec.family == "gaussian" and spec == _gaussian(spec.numbers[1])
 
 
-def _best(likelihood: Likelihood, specs: Iterable[Spec]) -> Fit:
-    specs = list(specs)
-    return min(map(Fit, likelihood.losses([spec.kernel() for spec in specs]).tolist(), specs))
+def _best(likelihood: Likelihood, families: list[list[Spec]]) -> Search[list[Fit]]:
+    specs = [NO_BLUR, *(spec for family in families for spec in family)]
+    (losses,) = yield [likelihood.losses([_passed(spec, likelihood.model) for spec in specs])]
+    found = dict(zip(specs, (losses - losses[0]).tolist(), strict=True))
+    return [min(Fit(found[spec], spec) for spec in family) for family in families]
 
 
-def _refined(likelihood: Likelihood, fit: Fit) -> Fit:
-    """A pattern search with shrinking steps."""
-    for step in 1.0, 0.6, 0.3, 0.15:
-        fit = min(fit, _best(likelihood, _neighbours(fit.spec, step)))
-    return fit
+@lru_cache(512)  # most are tried on every picture
+def _passed(spec: Spec, model: Model) -> Tensor:
+    return model.passed(spec.kernel().to(model.basis)[None])
 
 
 def _neighbours(spec: Spec, step: float) -> list[Spec]:
@@ -100,20 +115,21 @@ def _likely_motions(likelihood: Likelihood, longest: float) -> list[Spec]:
     ripple = spectrum - (along_rows + along_columns) / 2
     found = []
     for band in 0.05, 0.15, 0.4:  # the longer the motion, the sooner noise drowns its ripple
-        cepstrum = torch.fft.irfft2(ripple * (-((likelihood.radius / band) ** 2)).exp(), s=likelihood.shape)
+        cepstrum = torch.fft.irfft2(ripple * (-((likelihood.model.radius / band) ** 2)).exp(), s=likelihood.shape)
         depth = -torch.fft.fftshift(cepstrum, (1, 2))
         y, x = torch.meshgrid(
             *(torch.arange(side, device=depth.device) - side // 2 for side in likelihood.shape), indexing="ij"
         )
         length = (y * y + x * x).sqrt()
-        dips = (depth == max_pool2d(depth, 3, 1, 1))[0] & (y <= 0) & (length >= 5) & (length <= longest)
-        for index in (depth[0] * length.sqrt())[dips].argsort(descending=True)[:4]:
-            found.append(_motion(float(length[dips][index]), math.degrees(math.atan2(-y[dips][index], x[dips][index]))))
+        dips = (depth == local_max(depth[None], 1)[0])[0] & (y <= 0) & (length >= 5) & (length <= longest)
+        deepest = (depth[0] * length.sqrt())[dips].argsort(descending=True)[:4]
+        for down, across in torch.stack([y[dips], x[dips]], 1)[deepest].tolist():
+            found.append(_motion(math.hypot(down, across), math.degrees(math.atan2(-down, across))))
     return list(dict.fromkeys(short + found))
 
 
 def _ladder(low: float, high: float, ratio: float) -> list[float]:
-    return [low * ratio**rung for rung in range(1 + int(math.log(high / low, ratio)))]
+    return [low * ratio**rung for rung in range(1 + max(0, int(math.log(high / low, ratio))))]
 
 
 def _gaussian(sigma: float) -> Spec:

@@ -1,119 +1,195 @@
-"""Which blur a picture has, if any.
+"""Which blur a picture has, if any: blurs are proposed, one score judges them, and the winner must beat no blur."""
 
-Two kinds of evidence must agree: the width of its sharpest edges, and the gain, which is how much better a
-kernel explains the spectrum than no blur does, in nats per frequency.
-"""
-
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from ... import kernels
-from ...tensors import arrays
-from .crops import edge_width, grain, informative_crops
-from .free_form import shake_kernel
-from .likelihood import Likelihood
-from .parametric import best_fits, on_the_safe_side, pinned_by
+from ...kernels.shapes import gaussian
+from . import parametric, support
+from .edges import blockiness, edge_width_under, edge_widths, grain, has_edges
+from .judge import Evidence, judged
+from .proposals import Shake, best_shake
+from .pyramid import Pyramid, View
+from .together import Search, run_together
 
-SMALLEST_SIDE = 48
-# Edge widths in pixels: that of a crisp picture, the most for a sharp one, and the least for a plainly blurred one.
-CRISP, SHARP, BLURRED = 2.4, 3.4, 4.6
-SLIGHT = 3.0  # a blur that leaves edges narrower than this is not worth undoing
+SMALLEST_SIDE = 24
+# Edge widths in pixels: the most for a sharp picture, and the least for a plainly blurred one.
+SHARP, BLURRED = 3.4, 4.6
+SHARP_SUBJECT = 3.1  # the most for one sharp part, such as a subject on a soft background
+SLIGHT, SLIGHT_IF_ROUND = 3.0, 3.45  # a blur that leaves edges narrower than this is not worth undoing
 GRAINY = 0.2  # noise past this share of the contrast passes for narrow edges
-# The least gain that counts for each: sharp edges take a lot to overrule.
+# The least gain in likelihood for a parametric blur: sharp edges take a lot to overrule.
 GAIN_IF_SHARP, GAIN_IF_SOFT, GAIN_IF_BLURRED = 0.07, 0.035, 0.012
 WEAK_MARGIN = 0.015  # a gain no further above the least is weak evidence, unless its zeros pin the blur's size
 PINNED = 0.008
 # Past these gains no free-form kernel is tried. Shake often resembles a straight motion, and rarely a round blur.
 DECISIVE_GAIN = {"gaussian": 0.045, "disk": 0.045, "motion": 0.1}
-FREE_FORM_MARGIN = 0.015  # for its many more degrees of freedom
 WRONG_LOSS = 0.025
 GENTLE = 3.0
+# A free-form kernel's least score, under soft edges and under plainly blurred ones, and the lead that it needs over a
+# parametric blur for its many more degrees of freedom. scripts/fit_judge.py fits the first two.
+SCORE_IF_SOFT, SCORE_IF_BLURRED, FREE_FORM_MARGIN = 0.06, 0.015, 0.015
+PLAINLY_BLURRED = 5.5
+LEAST_SPARSITY = -0.05  # under soft edges; a regular pattern can fool the spectrum, but not this
+# A free-form kernel that is hardly larger than JPEG's blocks also fits what those have done to the spectrum.
+BLOCKY, BLOCK_MARGIN, BLOCK_REACH = 0.6, 0.06, 24
+WEAK = "the evidence for this blur is weak, so it is restored gently"
+RINGS = "the likeliest blur would leave it ringing, so it is left unchanged; give the blur if you know it"
+TURNED_DOWN = (
+    "it looks blurred, but no blur that was tried explains it, so it is left unchanged; give the blur if you know it"
+)
 
 
 class Estimate(NamedTuple):
-    kernel: Tensor
+    kernel: Tensor  # (h, w)
     name: str  # as --blur takes it
-    weak: bool = False
-
-    @property
-    def strength(self) -> float:
-        return GENTLE if self.weak else 1.0
+    notes: tuple[str, ...] = ()
+    gentleness: float = 1.0  # the factor on the strength
+    error: float | None = None  # of a free-form kernel, relative to its size
 
 
-@torch.no_grad()
-def find_blur(picture: Tensor, free_form: bool = False) -> Estimate:
-    """The blur of (C, H, W). It is found on the CPU, from a few crops. `free_form` leaves out the choice."""
-    nothing = Estimate(kernels.box(1), "none")
-    if min(picture.shape[1:]) < SMALLEST_SIDE or not (crops := _spectral_crops(picture, 256, 16)).any():
-        return nothing
-    with arrays.full_precision(crops.device):
-        width = edge_width(crops)
-        # Print and tiles have spectra much like a blur's, so narrow edges rule a blur out, unless they may be noise.
-        narrow = width < BLURRED and grain(crops) < GRAINY
-        if narrow and width < SHARP and not free_form:
-            return nothing
-        likelihood = Likelihood(crops)
-        if free_form:
-            return Estimate(_shake(picture, width, likelihood)[0], "shake")
-        unblurred = float(likelihood.losses([nothing.kernel]))
-        found, gain, pinned, decisive = nothing, 0.0, False, False
-        for fit in best_fits(likelihood):
-            # A blur too slight to see, or too slight for these edges, is the picture's own softness misread.
-            own = _edge_width_of(fit.spec.kernel())
-            if own > max(SLIGHT, 0.62 * width) and not (narrow and own > 2 * width):
-                spec, gain = on_the_safe_side(fit.spec), unblurred - fit.loss
-                found = Estimate(spec.kernel(), str(spec))
-                decisive = gain > DECISIVE_GAIN[spec.family] and own > 0.8 * width
-                pinned = width >= BLURRED and pinned_by(likelihood, fit) > PINNED
-                break
-        if width >= BLURRED and not decisive:
-            kernel, loss = _shake(picture, width, likelihood)
-            if unblurred - loss > max(gain, 0) + FREE_FORM_MARGIN and _edge_width_of(kernel) > SLIGHT:
-                found, gain, pinned = Estimate(kernel, "shake"), unblurred - loss, False
+class Finalists(NamedTuple):
+    """What the verdict is drawn from."""
+
+    edge_width: float
+    fitted: Estimate | None = None  # the best parametric blur, if it beats no blur
+    fitted_evidence: Evidence | None = None
+    shake: Shake | None = None
+    softness: float = 0.0  # the best gain of any parametric blur, even one too slight to undo
+    pin: float = 0.0  # how firmly its zeros fix the parametric blur's size
+    blocky: float = 0.0  # from 0 to 1: how heavily JPEG has marked the picture
+
+
+def find_blurs(
+    pyramids: Sequence[Pyramid], free_form: bool, is_subject: bool, progress: Callable[[float], None]
+) -> list[Estimate]:
+    """`free_form` leaves out the choice. With `is_subject`, sharp edges do not rule a blur out."""
+    searches = [
+        finalists(one, free_form, is_subject, progress if n == 0 else lambda share: None)
+        for n, one in enumerate(pyramids)
+    ]
+    return [verdict(found, free_form) for found in run_together(searches)]
+
+
+def finalists(
+    pyramid: Pyramid, free_form: bool, is_subject: bool, progress: Callable[[float], None]
+) -> Search[Finalists]:
+    if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat:
+        return Finalists(0)
+    view = _spectral_view(pyramid, 256, 16)
+    width, sharpest = edge_widths(view.stored, view.trusted)
+    if free_form:
+        return Finalists(width, shake=(yield from best_shake(pyramid, progress)))
+    # Print and tiles have spectra much like a blur's, so narrow edges rule a blur out, unless they may be noise.
+    clear = grain(view.stored) < GRAINY
+    if clear and (width < SHARP or sharpest < SHARP_SUBJECT) and not is_subject:
+        return Finalists(min(width, sharpest))
+    found = Finalists(width, blocky=min(max(blockiness(view.stored) / BLOCKY - 0.5, 0), 1))
+    edged = has_edges(view.stored)
+    found, decisive = yield from _fitted(view, pyramid.tone is not None, found, clear and width < BLURRED, edged)
+    if decisive or not edged or (width < SHARP and not is_subject):
+        return found
+    shake = yield from best_shake(pyramid, progress)
+    if found.fitted is None:
+        return found._replace(shake=shake)
+    rival = found.fitted.kernel.to(shake.kernel)
+    rival = support.padded(rival, (max(rival.shape) + 2 | 1,) * 2)[None, None]
+    for _ in range(shake.level):
+        rival = support.halved(rival)
+    (evidence,) = yield from judged(pyramid, shake.level, [rival[0, 0]])
+    return found._replace(fitted_evidence=evidence, shake=shake)
+
+
+def verdict(found: Finalists, free_form: bool = False) -> Estimate:
+    plainly = found.edge_width >= PLAINLY_BLURRED
+    fallback = found.fitted or Estimate(torch.ones(1, 1), "none", (TURNED_DOWN,) if plainly and found.shake else ())
+    if found.shake is None:
+        return fallback
+    kernel, evidence, _, rings, error = found.shake
+    blocky = found.blocky * (max(kernel.shape) < BLOCK_REACH)
+    shake = Estimate(kernel, "shake", error=None if blocky > 0.5 else error)  # the noise estimate sees JPEG's error
+    if free_form:
+        return shake
+    margin = evidence.score - (SCORE_IF_BLURRED if plainly else SCORE_IF_SOFT) - BLOCK_MARGIN * blocky
+    if (
+        margin < 0
+        or _is_beaten(found, evidence, blocky)
+        or edge_width_under(kernel) < max(SLIGHT, 0.62 * found.edge_width)
+    ):
+        return fallback
+    if rings or (not plainly and evidence.sparsity < LEAST_SPARSITY):
+        return found.fitted or fallback._replace(notes=(RINGS,) * plainly)
+    return _by_margin(kernel, "shake", margin)._replace(error=shake.error)
+
+
+def _is_beaten(found: Finalists, evidence: Evidence, blocky: float) -> bool:
+    """Whether a parametric blur, or the scene's own softness, explains the picture about as well."""
+    margin = FREE_FORM_MARGIN + found.pin + BLOCK_MARGIN * blocky
+    if found.edge_width < BLURRED and evidence.likelihood < found.softness + margin:
+        return True
+    if (
+        found.fitted is None
+        or found.fitted_evidence is None
+        or evidence.likelihood > found.fitted_evidence.likelihood + margin
+    ):
+        return False
+    # A soft scene has the spectrum of a Gaussian blur, but undoing that leaves its edges no crisper.
+    is_soft = found.fitted.name.startswith("gaussian") and blocky < 0.5
+    return not (is_soft and evidence.sparsity > max(0.02, 2.5 * found.fitted_evidence.sparsity))
+
+
+def _by_margin(kernel: Tensor, name: str, margin: float) -> Estimate:
+    return Estimate(kernel, name) if margin >= WEAK_MARGIN else Estimate(kernel, name, (WEAK,), GENTLE)
+
+
+def _fitted(view: View, has_tone: bool, found: Finalists, narrow: bool, edged: bool) -> Search[tuple[Finalists, bool]]:
+    """With the parametric blur that beats no blur, if one does; and whether that settles the matter."""
+    width, likelihood = found.edge_width, view.likelihood()
+
+    def plausible(fit: parametric.Fit, slack: float = 1.0) -> bool:
+        own, family = edge_width_under(fit.spec.kernel()), fit.spec.family
+        # A blur too slight to see, or too slight for these edges, is the picture's own softness misread.
+        if own * slack < max(SLIGHT if family == "motion" else SLIGHT_IF_ROUND, 0.62 * width):
+            return False
+        if family == "gaussian":  # it has no zeros to vouch for it, and leaves no narrow edge
+            return edged and own < 2.2 * width * slack
+        return not narrow or own < 2 * width * slack
+
+    coarse = yield from parametric.coarse_fits(likelihood, widest_sigma=width)
+    found = found._replace(softness=-coarse[0].loss)
+    if not any(fit.loss < 0 and plausible(fit, slack=1.2) for fit in coarse):
+        return found, False
+    fit = next(filter(plausible, (yield from parametric.refined_fits(likelihood, coarse))), None)
     least = GAIN_IF_SHARP if width < SHARP else GAIN_IF_SOFT if width < BLURRED else GAIN_IF_BLURRED
-    return nothing if gain < least else found._replace(weak=gain < least + WEAK_MARGIN and not pinned)
+    if fit is None or -fit.loss < least:
+        return found, False
+    pin = yield from parametric.pinned_by(likelihood, fit)
+    if pin < 0:  # a blur of another size does better still, so this one has caught a pattern in the scene
+        return found, False
+    if has_tone and fit.spec.family != "gaussian":  # the zeros are deepest, and truest, under the right curve
+        (in_light,) = yield from parametric.refined_fits(view.likelihood(in_light=True), [fit._replace(loss=0)])
+        fit = min(fit, in_light)
+    spec = parametric.on_the_safe_side(fit.spec, found.blocky)
+    decisive = -fit.loss > DECISIVE_GAIN[spec.family] and edge_width_under(spec.kernel()) > max(0.8 * width, 4)
+    margin = WEAK_MARGIN if width >= BLURRED and pin > PINNED else -fit.loss - least
+    return found._replace(fitted=_by_margin(spec.kernel(), str(spec), margin), pin=pin), decisive
 
 
-@torch.no_grad()
-def plainly_wrong(picture: Tensor, kernel: Tensor) -> bool:
-    """Whether no blur, or a plain Gaussian, explains (C, H, W) much better than `kernel` does."""
-    if min(picture.shape[1:]) < max(SMALLEST_SIDE, 4 * max(kernel.shape)) or max(kernel.shape) > 96:
+def plainly_wrong(pyramid: Pyramid, kernels: Tensor) -> bool:
+    """Whether no blur, or a plain Gaussian, explains the picture much better than the given (1, C, h, w) does."""
+    kernel = kernels[0].mean(0).float()
+    if min(pyramid.shape(0)) < max(48, 4 * max(kernel.shape)) or max(kernel.shape) > 96 or pyramid.is_flat:
         return False
-    crops = _spectral_crops(picture, 128 if max(kernel.shape) < 32 else 256, 4)
-    if not crops.any():
-        return False
-    losses = Likelihood(crops).losses([kernel, kernels.box(1), kernels.gaussian(9, 1.3), kernels.gaussian(17, 2.6)])
+    likelihood = _spectral_view(pyramid, 128 if max(kernel.shape) < 32 else 256, 4).likelihood()
+    rivals = kernel, torch.ones_like(kernel[:1, :1]), gaussian(9, 1.3), gaussian(17, 2.6)
+    call = likelihood.losses([likelihood.model.passed(one.to(kernel)[None]) for one in rivals])
+    losses = call.function(*call.tensors, *call.settings)
     return bool(losses[0] > losses[1:].min() + WRONG_LOSS)
 
 
-def stack_kernels(blurs: Sequence[Tensor]) -> Tensor:
-    """Kernels of odd sizes, padded to one size, as (B, 1, h, w)."""
-    height, width = (max(blur.shape[dim] for blur in blurs) for dim in (0, 1))
-    margins = [((width - blur.shape[1]) // 2,) * 2 + ((height - blur.shape[0]) // 2,) * 2 for blur in blurs]
-    return torch.stack(list(map(pad, blurs, margins)))[:, None]
-
-
-def _spectral_crops(picture: Tensor, largest: int, most: int) -> Tensor:
+def _spectral_view(pyramid: Pyramid, largest: int, most: int) -> View:
     # Smaller than the picture, so that several overlap: the window ignores most of each.
-    return informative_crops(picture, min(largest, min(picture.shape[1:]) * 3 // 4 // 16 * 16), most, overlap=5)
-
-
-def _shake(picture: Tensor, width: float, likelihood: Likelihood) -> tuple[Tensor, float]:
-    """The better of a tight and a loose free-form estimate, and its loss."""
-    side = min(max(33, round(4.5 * width)), 65, min(picture.shape[1:]) // 4) | 1
-    crops = informative_crops(picture, 320, 1, overlap=3)
-    candidates = [shake_kernel(crops, side, most_mass) for most_mass in (1.08, 1.4)]
-    tight, loose = likelihood.losses(candidates).tolist()
-    return (candidates[1], loose) if loose < tight - 0.005 else (candidates[0], tight)
-
-
-def _edge_width_of(kernel: Tensor) -> float:
-    """What `edge_width` would be for a crisp picture under this blur."""
-    places = torch.cartesian_prod(*map(torch.arange, kernel.shape)).T.to(kernel)
-    spread = torch.linalg.eigvalsh(torch.cov(places, correction=0, aweights=kernel.flatten()))[-1]
-    return math.sqrt(CRISP**2 + 2 * math.pi * max(float(spread), 0))
+    shortest = min(pyramid.shape(0))
+    return pyramid.view(0, min(largest, shortest * 3 // 4 // 16 * 16 if shortest >= 96 else 96), most, overlap=5)

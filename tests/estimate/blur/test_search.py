@@ -5,24 +5,28 @@ import pytest
 import skimage.data
 import torch
 from PIL import Image
-from samples import GAUSSIAN, astronaut, camera, photograph, psnr, to_bytes
+from samples import GAUSSIAN, astronaut, camera, photograph, printed, psnr, shake, to_bytes
 from scipy import ndimage
 
+from bench.scores import registered_psnr
 from deblur import estimate_kernel, kernels, restore
-from deblur.estimate.blur import search as blind
+from deblur.estimate.blur import judge, search
+from deblur.estimate.blur.proposals import Shake
+from deblur.estimate.blur.pyramid import Pyramid
+from deblur.estimate.blur.together import run_together
 from deblur.kernels.specs import Spec
 
 
-def as_jpeg(picture):
+def as_jpeg(picture, quality=88):
     file = io.BytesIO()
-    Image.fromarray(to_bytes(picture)).save(file, "JPEG", quality=88)
+    Image.fromarray(to_bytes(picture)).save(file, "JPEG", quality=quality)
     return torch.tensor(np.array(Image.open(file)))[None]
 
 
 @pytest.mark.parametrize("text", ["gaussian:7,4", "disk:6.4", "disk:30", "motion:23,117", "motion:70,8"])
 def test_parametric_blurs_are_found_in_a_jpeg(text):
     true = Spec.parse(text)
-    found = Spec.parse(blind.find_blur(as_jpeg(photograph(camera(512), true.kernel(), 0.005)[1])).name)
+    found = Spec.parse(restore(as_jpeg(photograph(camera(512), true.kernel(), 0.005)[1]), iterations=1).blur)
     assert found.family == true.family and found.numbers == pytest.approx(true.numbers, rel=0.05, abs=0.6)
 
 
@@ -54,12 +58,64 @@ def test_shake_is_found_and_centred():
         np.ones((80, 80)),
         camera(5),
         np.random.default_rng(0).random((100, 100)),
+        to_bytes(np.linspace(0, 1, 200) * np.ones((150, 1))),
+        to_bytes(1 - printed((150, 200), "Open  Save  Quit\n" * 9, 12)),
+        np.where(np.hypot(*(np.indices((400, 400)) - 150)) < 70, camera(400), ndimage.gaussian_filter(camera(400), 3)),
     ],
-    ids=["sharp", "colour", "print", "flat", "tiny", "noise"],
+    ids=["sharp", "colour", "print", "flat", "tiny", "noise", "ramp", "screenshot", "soft background"],
 )
 def test_where_no_blur_is_found_the_picture_is_unchanged(picture):
     result = restore(picture)
-    assert np.array_equal(result.image, picture) and result.kernel.tolist() == [[1]]
+    assert np.array_equal(result.image, picture) and result.kernel.tolist() == [[1]] and result.blur == "none"
+
+
+def test_a_long_shake_is_undone_the_same_way_every_time():
+    sharp, blurred = map(to_bytes, photograph(skimage.data.astronaut() / 255, shake(70), 0.004))
+    result = restore(blurred)
+    assert result.blur == "shake" and registered_psnr(result.image, sharp) > registered_psnr(blurred, sharp) + 5
+    assert np.array_equal(estimate_kernel(blurred), result.kernel)
+
+
+def test_a_wrong_proposal_is_turned_down():
+    true = shake(25)
+    pyramid = Pyramid(
+        torch.tensor(photograph(camera(330), true, 0.004)[1])[None, None], None, None, None, torch.device("cpu")
+    )
+    wrong = [true.flip(0, 1), true.T, kernels.motion(45, 100)]  # the first has the true one's spectrum
+    right, *others = run_together([judge.judged(pyramid, 0, [true, *wrong])])[0]
+    assert right.score > max(evidence.score for evidence in others) + 0.02
+    for evidence, rings, word in (others[2], False, "no blur that was tried"), (right, True, "ringing"):
+        found = search.verdict(search.Finalists(8, shake=Shake(wrong[2], evidence, 0, rings, 0.1)))
+        assert found.name == "none" and word in found.notes[0]
+    swings = run_together(
+        [judge.rings(pyramid, kernel[None, None]) for kernel in (kernels.disk(1.5), kernels.disk(25))]
+    )
+    assert swings == [False, True]
+
+
+def test_a_small_crop_of_print_is_restored():
+    sharp, blurred = photograph(0.9 - 0.8 * printed((52, 190), "AB 1234 CD", 30, (10, 8)), kernels.motion(11, 15))
+    assert psnr(restore(blurred).image, sharp) > psnr(blurred, sharp) + 3
+
+
+@pytest.mark.parametrize("kernel", [kernels.disk(4), kernels.gaussian(13, 2)])
+def test_a_heavy_jpeg_is_not_made_worse(kernel):
+    sharp, blurred = photograph(camera(300), kernel, 0.005)
+    seen = as_jpeg(blurred, 25)
+    assert psnr(restore(seen).image[0] / 255, sharp) >= psnr(seen[0] / 255, sharp)
+
+
+def test_shakes_of_a_batch_are_found_as_they_are_alone():
+    frames = [
+        photograph(scene, shake(length), 0.004)[1][:110, :110]
+        for scene, length in ((camera(150), 11), (astronaut(150)[..., 0], 15))
+    ]
+    pictures = torch.tensor(np.stack(frames))[:, None]
+    together = restore(pictures)
+    assert together.blur == ("shake", "shake")
+    assert all(
+        psnr(image, restore(picture).image) > 45 for image, picture in zip(together.image, pictures, strict=True)
+    )
 
 
 def test_each_picture_of_a_batch_gets_its_own_kernel():

@@ -1,0 +1,98 @@
+"""One score for any kernel: how much better than no blur it explains the picture.
+
+The spectrum tells a kernel's size and zeros, but not its phase. That shows in the restored picture, whose edges are
+few and strong under the right kernel, and smeared into ringing under a wrong one.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...engine.canvas import Canvas, filled
+from ...tensors import fourier
+from . import support
+from .likelihood import Likelihood
+from .pyramid import Pyramid
+from .together import Call, Search
+
+SPARSITY_WEIGHT = 0.3  # fitted by scripts/fit_judge.py
+SMOOTHNESS = 0.02
+CROP = 320
+RINGING = 1.2
+
+
+class Evidence(NamedTuple):
+    """Both count from no blur."""
+
+    likelihood: float  # nats per frequency
+    sparsity: float  # of the gradients after a Wiener filter, in nats per pixel
+
+    @property
+    def score(self) -> float:
+        return self.likelihood + SPARSITY_WEIGHT * self.sparsity
+
+
+def judged(pyramid: Pyramid, level: int, kernels: Sequence[Tensor]) -> Search[list[Evidence]]:
+    """`kernels` are (h, w), at this level's scale."""
+    shortest, longest = min(pyramid.shape(level)), max(max(kernel.shape) for kernel in kernels)
+    side = min(support.side_for(longest), max(shortest // 3 | 1, longest | 1))
+    likelihood = likelihood_for(pyramid, level, side)
+    view = pyramid.view(level, max(CROP, 5 * side // 2))
+    stack = torch.stack([support.padded(kernel, (side, side)) for kernel in [kernels[0].new_ones(1, 1), *kernels]])
+    losses, *looks = yield [
+        likelihood.losses(likelihood.model.passed(stack)),
+        *(Call(sparsity, (view.stored, view.known, kernel[None, None])) for kernel in stack),
+    ]
+    measures = torch.stack([-losses, torch.cat(looks)], 1)
+    return [Evidence(*row) for row in (measures[1:] - measures[:1]).nan_to_num(-1).tolist()]
+
+
+def likelihood_for(pyramid: Pyramid, level: int, side: int) -> Likelihood:
+    """From crops that are large enough to resolve the zeros of a kernel of this side."""
+    shortest = min(pyramid.shape(level))
+    crop = min(max(256, 64 * -(-side // 24)), shortest * 3 // 4 // 8 * 8 if shortest > 64 else shortest // 2 * 2)
+    return pyramid.likelihood(level, max(crop, side + 1))
+
+
+def rings(pyramid: Pyramid, kernel: Tensor) -> Search[bool]:
+    """The last look, at the whole frame: whether the result swings far more than the picture, with no crisper edges."""
+    level = 0
+    while min(pyramid.shape(level + 1)) >= 128 and max(pyramid.shape(level)) > 640:
+        kernel, level = support.halved(kernel), level + 1
+    view = pyramid.view(level, 640)
+    (swing,) = yield [Call(_swing, (view.stored, view.known, kernel))]
+    return bool(swing > RINGING)
+
+
+def _swing(pictures: Tensor, known: Tensor, kernels: Tensor) -> Tensor:
+    canvas = Canvas(pictures, kernels)
+    smoothing = torch.exp(-2 * canvas.laplacian)
+    before, after = (
+        _squared_gradients(canvas.crop(fourier.filtered(scene, smoothing)), known)
+        for scene in (canvas.data, _wiener(canvas))
+    )
+    growth = (after.sqrt().mean((1, 2, 3)) / (before.sqrt().mean((1, 2, 3)) + 1e-20)).log()
+    return growth - 3 * (_sparsity(after) - _sparsity(before))
+
+
+def sparsity(pictures: Tensor, known: Tensor, kernels: Tensor) -> Tensor:
+    canvas = Canvas(pictures, kernels)
+    return _sparsity(_squared_gradients(canvas.crop(_wiener(canvas)), known))
+
+
+def _wiener(canvas: Canvas) -> Tensor:
+    penalty = SMOOTHNESS * canvas.laplacian
+    inverse = (canvas.power + penalty).reciprocal_()
+    data = filled(canvas.data, 1 - canvas.observed, penalty * inverse, [None] * 3)
+    return fourier.filtered(data, canvas.transfer.conj() * inverse)
+
+
+def _squared_gradients(scene: Tensor, known: Tensor) -> Tensor:
+    return (scene.diff(dim=2)[..., 1:].square() + scene.diff(dim=3)[:, :, 1:].square()) * known[:, :, 1:, 1:]
+
+
+def _sparsity(squares: Tensor) -> Tensor:
+    """Half the log of the arithmetic mean over the geometric one."""
+    return -(squares / (squares.mean((1, 2, 3), keepdim=True) + 1e-20) + 0.05).log().mean((1, 2, 3)) / 2

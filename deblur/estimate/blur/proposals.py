@@ -1,0 +1,141 @@
+"""Free-form proposals, from coarse to fine. New ones start at each scale, and only the best go on to the next."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ...tensors.filters import block_mean, resized
+from . import free_form, support
+from .judge import Evidence, judged, rings
+from .polish import kernel_error, polished
+from .pyramid import Pyramid, View
+from .together import Call, Search
+
+LONGEST, LONGEST_SHARE = 361, 0.33  # the largest support: in pixels, and as a share of the picture's shorter side
+FIRST_SIDE = 11
+FIRST_EDGE_COST, LAST_EDGE_COST = 0.3, 0.04  # the price falls, so that the strongest edges decide first
+SMALL, MEDIUM = 130**2, 280**2  # pixels of a level
+# For small, medium and large levels, and those that are seen only in a crop.
+ROUNDS, SURVIVORS = (14, 12, 7, 4), (4, 3, 2, 1)
+CROP = 400
+NEW_STARTS_UNDER = (22, 22, 9, 0)  # the leader's reach
+LONGEST_BY_EDGES = 24  # the reach past which no finer level looks at edges
+HARDER_CUT = 0.12
+
+
+class Recipe(NamedTuple):
+    """No one setting suits all pictures."""
+
+    in_light: bool
+    skips_highlights: bool
+    evenness: float
+    balances_directions: bool
+    keeps_tails: bool
+    adapts: float  # the power of the picture's gradient energy that scales the price of an edge
+
+
+RECIPES = (
+    Recipe(False, False, 0.0, False, False, 0.0),
+    Recipe(True, True, 1.0, False, True, 1.0),
+    Recipe(False, True, 1.0, True, True, 1.0),
+)
+
+
+class Proposal(NamedTuple):
+    kernel: Tensor  # (1, 1, side, side), at the current level
+    recipe: Recipe
+
+
+class Shake(NamedTuple):
+    kernel: Tensor  # (h, w), at full size
+    evidence: Evidence  # from before the polish, which would flatter any kernel
+    level: int  # at which that was weighed
+    rings: bool
+    error: float  # see `kernel_error`
+
+
+def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Shake]:
+    longest = min(LONGEST, LONGEST_SHARE * min(pyramid.shape(0)))
+    top = max(0, round(math.log2(longest / FIRST_SIDE)))
+    proposals: list[Proposal] = []
+    for level in range(top, -1, -1):
+        progress(1 - (level + 2) / (top + 2))
+        pixels, most = math.prod(pyramid.shape(level)), int(longest / 2**level) | 1
+        stage = 0 if pixels <= SMALL else 1 if pixels <= MEDIUM else 2 if pixels < 2 * CROP**2 else 3
+        proposals = [one._replace(kernel=_enlarged(one.kernel, most)) for one in proposals[: SURVIVORS[stage]]]
+        # A new start can only win where the leader is hardly longer than it could become.
+        reach = max(support.reaches(proposals[0].kernel)) if proposals else 0
+        if not proposals or reach < NEW_STARTS_UNDER[stage]:
+            proposals += [
+                Proposal(_first_kernel(pyramid.device), recipe) for recipe in RECIPES[: 3 if stage < 2 else 1]
+            ]
+        view = pyramid.view(level, max(CROP, 5 * max(one.kernel.shape[-1] for one in proposals)))
+        kernels = yield [_rounds(view, one, stage) for one in proposals]
+        # Twice as long, its faint parts would be lost in a crop's noise, so the spectrum takes over from here.
+        last = level == 0 or (stage > 1 and max(support.reaches(kernels[0])) > LONGEST_BY_EDGES)
+        proposals = [one._replace(kernel=kernel) for one, kernel in zip(proposals, kernels, strict=True)]
+        if last:
+            proposals.append(
+                proposals[0]._replace(
+                    kernel=support.without_islands(support.unit_sum(support.denoised(kernels[0], HARDER_CUT)))
+                )
+            )
+        if len(proposals) > 1:
+            evidence = yield from judged(pyramid, level, [one.kernel[0, 0] for one in proposals])
+            proposals = [proposals[n] for n in sorted(range(len(evidence)), key=lambda n: -evidence[n].score)]
+        if last:
+            break
+    kernel = proposals[0].kernel
+    for finer in range(max(0, level - 1), -1, -1):
+        progress(1 - (finer + 1) / (top + 2))
+        kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
+        kernel = yield from polished(pyramid, finer, kernel)
+    ringing = yield from rings(pyramid, kernel)
+    return Shake(
+        support.trimmed(kernel),
+        max(evidence, key=lambda one: one.score),
+        level,
+        ringing,
+        (yield from kernel_error(pyramid, kernel)),
+    )
+
+
+def _first_kernel(device: torch.device) -> Tensor:
+    line = (2 - (torch.arange(FIRST_SIDE, device=device) - FIRST_SIDE // 2).abs()).clamp_min(0).float() ** 2.5
+    return support.unit_sum(torch.outer(line, line)[None, None])
+
+
+def _enlarged(kernel: Tensor, most: int) -> Tensor:
+    """At twice the size, with room to grow."""
+    wanted = 2 * (2.6 * max(support.reaches(kernel)) + 4) + 1
+    return support.resampled(kernel, min(most, support.side_for(wanted)), 2)
+
+
+def _rounds(view: View, proposal: Proposal, stage: int) -> Call:
+    kernel, recipe = proposal
+    picture = view.light if recipe.in_light else view.stored
+    energy = (picture.diff(dim=2).square().mean() + picture.diff(dim=3).square().mean()) / 0.04
+    first = FIRST_EDGE_COST if stage < 2 or kernel.shape[-1] == FIRST_SIDE else 2 * LAST_EDGE_COST
+    costs = torch.logspace(
+        math.log10(first), math.log10(LAST_EDGE_COST), ROUNDS[stage], dtype=kernel.dtype, device=kernel.device
+    )
+    costs = costs * energy.clamp(0.1, 4) ** recipe.adapts
+    trusted = view.unclipped if recipe.skips_highlights else view.known
+    say = _balanced(picture) if recipe.balances_directions else torch.ones_like(picture)
+    evenness, tails = (kernel.new_full((1, 1, 1, 1), value) for value in (recipe.evenness, recipe.keeps_tails))
+    return Call(free_form.refined, (picture, view.known, trusted, say, kernel, costs[None], evenness, tails))
+
+
+def _balanced(picture: Tensor) -> Tensor:
+    """A weight that is small on edges of the commonest directions, along which a kernel would grow streaks."""
+    across, down = (pad(picture.diff(dim=axis), margin) for axis, margin in ((3, (0, 1)), (2, (0, 0, 0, 1))))
+    tensor = torch.cat([across**2 + down**2, across**2 - down**2, 2 * across * down], 1)
+    energy, cosine, sine = resized(block_mean(tensor, 4), tuple(picture.shape[2:])).split(1, 1)
+    cosine, sine = cosine / (energy + 1e-12), sine / (energy + 1e-12)
+    harmonics = torch.cat([cosine, sine, (cosine**2 - sine**2) / 2**0.5, 2**0.5 * cosine * sine], 1)
+    usual = (harmonics * energy).sum((2, 3), keepdim=True) / (energy.sum() + 1e-12)
+    return (1.3 + 4 / 3 * (harmonics * usual).sum(1, keepdim=True).clamp_min(-0.6)) ** -2

@@ -1,0 +1,156 @@
+"""A picture in grey, at sizes that halve, and the parts of it that say most about its blur."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import interpolate
+
+from ...tensors import patches
+from ...tensors.colour import ToneCurve
+from ...tensors.filters import block_mean, inpainted, local_max
+from ...tensors.fourier import Shape
+from ...tensors.units import Units, thinned
+from .likelihood import Likelihood
+
+BAND = 2**20  # pixels that are converted at a time
+LAMP_SHARE, LAMP_STEP = 0.04, 0.4  # of the pixels at most, and of the range at least
+GRID = 8  # crops are chosen from at most this many along each axis
+
+
+class View(NamedTuple):
+    """Each is (P, 1, h, w). The whole picture has unit contrast, and its unknown pixels are filled in."""
+
+    stored: Tensor
+    light: Tensor  # the same, where the picture can have no tone curve
+    known: Tensor
+    unclipped: Tensor
+
+    @property
+    def trusted(self) -> Tensor:
+        """Without clipped lamps, which end abruptly however long the blur. Clipped paper is the picture itself."""
+        if not (1 - LAMP_SHARE) * self.known.sum() < self.unclipped.sum() < self.known.sum():
+            return self.known
+        abrupt = local_max(self.stored, 1) + local_max(-self.stored, 1) > LAMP_STEP * (
+            self.stored.max() - self.stored.min()
+        )
+        return self.known * (1 - (1 - self.unclipped) * abrupt)
+
+    def likelihood(self, in_light: bool = False) -> Likelihood:
+        crops = self.light if in_light else self.stored
+        if (trusted := self.trusted).all():
+            return Likelihood(crops)
+        calm, _ = patches.faded(crops.transpose(0, 1)[None], trusted.transpose(0, 1)[None])
+        return Likelihood(calm[0].transpose(0, 1))
+
+
+class Pyramid:
+    def __init__(
+        self,
+        picture: Tensor,
+        valid: Tensor | None,
+        tone: ToneCurve | None,
+        clipping: float | None,
+        device: torch.device,
+    ) -> None:
+        """`picture` is (1, C, H, W), and stays where it is: only grey copies go to the device."""
+        self._picture, self._valid, self.tone, self._clipping, self.device = picture, valid, tone, clipping, device
+        self._wide = torch.float64 if picture.dtype.itemsize > 4 else torch.float32
+        sample, seen = thinned(picture, 256**2).to(self._wide), None if valid is None else thinned(valid, 256**2)
+        seen = None if seen is None else seen.all(1, keepdim=True)
+        self._units = [Units.of(grey, seen) for grey in self._greys(sample)]
+        self._likelihoods: dict[tuple[int, int], Likelihood] = {}
+        self._levels: dict[int, Tensor] = {}
+
+    @property
+    def is_flat(self) -> bool:
+        return bool(self._units[0].contrast < 2e-6)
+
+    def shape(self, level: int) -> Shape:
+        return tuple(side >> level for side in self._picture.shape[2:])
+
+    def view(self, level: int, side: int, most: int = 1, overlap: int = 8) -> View:
+        """Up to `most` crops of up to `side` pixels, those with the most structure first."""
+        frame, scale = self.shape(level), 2.0 ** (level - self._map_level)
+        patch = tuple(min(side, length) for length in frame)
+        places = patches.corners(frame, patch, GRID, overlap)
+        if len(places) > most:
+            size = tuple(max(1, int(length * scale) - 2) for length in patch)
+            corners = [
+                tuple(
+                    min(int(start * scale), length - part)
+                    for start, length, part in zip(place, self._structure.shape[2:], size, strict=True)
+                )
+                for place in places
+            ]
+            across, down, usable = patches.cut_out(self._structure[0], corners, size).mean((2, 3))
+            order = ((across * down).sqrt() * usable).argsort(descending=True, stable=True)
+            places = [places[index] for index in order[:most].tolist()]
+        return self.crops(level, places, patch)
+
+    def likelihood(self, level: int, side: int) -> Likelihood:
+        if (level, side) not in self._likelihoods:
+            self._likelihoods[level, side] = self.view(level, side, max(4, 2**20 // side**2), overlap=5).likelihood()
+        return self._likelihoods[level, side]
+
+    def crops(self, level: int, places: list[Shape], patch: Shape) -> View:
+        if level or math.prod(self.shape(0)) <= BAND:
+            layers = patches.cut_out(self._level(level)[0], places, patch).transpose(0, 1)
+        else:
+            layers = torch.cat([self._layers(place, patch) for place in places])
+        known = (layers[:, 2:3] > 0.99).to(layers)
+        greys = layers[:, :2] if self._valid is None else inpainted(layers[:, :2], known)
+        return View(greys[:, :1], greys[:, 1:], known, (layers[:, 3:] > 0.9).to(layers) * known)
+
+    def _greys(self, values: Tensor) -> list[Tensor]:
+        versions = [values] if self.tone is None else [values, self.tone.to_light(values)]
+        return [version.mean(1, keepdim=True) for version in versions]
+
+    def _layers(self, corner: Shape, patch: Shape) -> Tensor:
+        """A window at full size, with the fields of `View` as its channels."""
+        values = (
+            patches.window(self._picture, corner, patch).detach().to(self._wide, memory_format=torch.contiguous_format)
+        )
+        greys = [
+            units.remove(grey).float().to(self.device)
+            for units, grey in zip(self._units, self._greys(values), strict=True)
+        ]
+        known = unclipped = torch.ones_like(greys[0])
+        if self._valid is not None:
+            seen = patches.window(self._valid, corner, patch).all(1, keepdim=True).to(self.device)
+            greys, known = [grey.masked_fill(~seen, 0) for grey in greys], seen.float()
+        if self._clipping is not None:
+            unclipped = values.amax(1, keepdim=True).lt_(self._clipping).float().to(self.device)
+        return torch.cat([greys[0], greys[-1], known, unclipped], 1)
+
+    def _level(self, level: int) -> Tensor:
+        if level not in self._levels:
+            if level == 0:
+                self._levels[0] = self._layers((0, 0), self.shape(0))
+            elif level == 1 and math.prod(self.shape(0)) <= BAND:
+                self._levels[1] = block_mean(self._level(0), 2)
+            elif level == 1:
+                height, width = self.shape(0)
+                rows = max(2, BAND // width // 2 * 2)
+                bands = [self._layers((top, 0), (rows, width)) for top in range(0, height - 1, rows)]
+                self._levels[1] = torch.cat([block_mean(band, 2) for band in bands], 2)
+            else:
+                self._levels[level] = interpolate(
+                    self._level(level - 1), self.shape(level), mode="bilinear", antialias=True
+                )
+        return self._levels[level]
+
+    @property
+    def _map_level(self) -> int:
+        return max(2, math.ceil(math.log2(max(self.shape(0)) / 800))) if min(self.shape(0)) >= 64 else 1
+
+    @cached_property
+    def _structure(self) -> Tensor:
+        """Gradients across and down, and where they count. The scale is coarse, so that noise hardly does."""
+        grey, _, known, unclipped = self._level(self._map_level).split(1, 1)
+        inside = (known > 0.99).to(grey)
+        across = (grey.diff(dim=3).abs() * inside[..., 1:] * inside[..., :-1])[:, :, 1:]
+        down = (grey.diff(dim=2).abs() * inside[:, :, 1:] * inside[:, :, :-1])[..., 1:]
+        return torch.cat([across, down, (known * (0.5 + 0.5 * unclipped))[:, :, 1:, 1:]], 1)

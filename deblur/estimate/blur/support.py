@@ -1,0 +1,98 @@
+"""A free-form kernel's support: cutting noise from it, and moving it between grids. Kernels are (N, 1, side, side)."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import affine_grid, grid_sample, pad
+
+from ...tensors.filters import local_max
+
+NOISE_CUT, PEAK_CUT = 2.5, 0.05  # a tap counts above this many times the fit's noise, and this share of its peak
+RIDGE_CUT = 0.25  # of that share, for a thin line
+LEAST_ISLAND = 0.02  # of the kernel's weight
+SIDES = (11, 17, 25, 33, 45, 59, 75, 95, 119, 149, 189, 239, 299, 361)  # few, so that proposals run together
+
+
+def side_for(length: float) -> int:
+    return next((side for side in SIDES if side >= length), math.ceil(length) | 1)
+
+
+def unit_sum(kernels: Tensor) -> Tensor:
+    return kernels / kernels.sum((2, 3), keepdim=True)
+
+
+def offsets(kernels: Tensor) -> Tensor:
+    return torch.arange(kernels.shape[-1], dtype=kernels.dtype, device=kernels.device) - kernels.shape[-1] // 2
+
+
+def smoothed(kernels: Tensor) -> Tensor:
+    tent = (2 - (offsets(kernels)[:, None] - offsets(kernels)).abs()).clamp_min(0) / 4
+    return tent @ kernels @ tent
+
+
+def denoised(fit: Tensor, peak_cut: float = PEAK_CUT, tails: Tensor | float = 0.0) -> Tensor:
+    """The taps that stand out. A fit's negative taps show its noise, and smoothing lifts faint tails above that."""
+    smooth = smoothed(fit)
+    box = ((offsets(fit)[:, None] - offsets(fit)).abs() <= max(1, fit.shape[-1] // 10)).to(fit)
+    near = ((offsets(fit)[:, None] - offsets(fit)).abs() <= 4).to(fit) / 9
+    negative = smooth.clamp_max(0)
+    noise = (negative.square().sum((2, 3), keepdim=True) / (1 - negative.sign().sum((2, 3), keepdim=True))).sqrt()
+    peak = smooth.amax((2, 3), keepdim=True)
+    # A faint tail is a ridge above its surroundings, and a haze is not. But so is a streak along the scene's edges.
+    ridge = smooth - near @ smooth.clamp(0 * peak, peak_cut * peak) @ near
+    height = torch.maximum(smooth - peak_cut * peak, tails * ridge - RIDGE_CUT * peak_cut * peak)
+    kernels = fit.clamp_min(0) * ((height > 0) & (smooth > (NOISE_CUT * noise).minimum(0.3 * peak)))
+    return kernels * (box @ kernels @ box >= 0.5 * LEAST_ISLAND * kernels.sum((2, 3), keepdim=True))
+
+
+def without_islands(kernels: Tensor) -> Tensor:
+    """Without the light parts that touch no other."""
+    support, side = kernels > 1e-4 * kernels.amax((2, 3), keepdim=True), kernels.shape[-1]
+    labels = torch.arange(side * side, device=kernels.device).view(side, side) * support
+    for _ in range(4 * math.ceil(math.log2(side))):
+        # Each tap takes the largest label near it, and then that label's own, which doubles the reach.
+        labels = (local_max(labels, 1) * support).flatten(1)
+        labels = labels.gather(1, labels).view_as(kernels) * support
+    labels, weights = labels.flatten(1), (kernels * support).flatten(1)
+    mass = torch.zeros_like(weights).scatter_add_(1, labels, weights)
+    heavy = mass.gather(1, labels) >= mass.amax(1, keepdim=True).clamp_max(LEAST_ISLAND)
+    return unit_sum((weights * heavy).view_as(kernels))
+
+
+def resampled(kernels: Tensor, side: int, zoom: float = 1.0) -> Tensor:
+    """Enlarged by `zoom` into `side` x `side`, and centred. With no zoom they move by whole pixels, to stay crisp."""
+    old = kernels.shape[-1]
+    centre = torch.cat([kernels.sum(2), kernels.sum(3)], 1) @ offsets(kernels)
+    shift = 2 * (centre.round() if zoom == 1 else centre) / old
+    scaling = torch.eye(2, dtype=kernels.dtype, device=kernels.device) * (side / (zoom * old))
+    matrix = torch.cat([scaling.expand(len(kernels), 2, 2), shift[..., None]], 2)
+    grid = affine_grid(matrix, [len(kernels), 1, side, side], align_corners=False)
+    return unit_sum(
+        grid_sample(kernels, grid, "bicubic" if zoom > 1 else "bilinear", align_corners=False).clamp_min(0) + 1e-12
+    )
+
+
+def halved(kernels: Tensor) -> Tensor:
+    return resampled(smoothed(pad(kernels, (1, 1, 1, 1))), kernels.shape[-1] // 2 + 2 | 1, 0.5)
+
+
+def reaches(kernel: Tensor) -> tuple[int, int]:
+    """How far one kernel's taps lie from its middle, down and across."""
+    support = (kernel > 1e-3 * kernel.max())[0, 0]
+    down, across = (torch.stack([support.any(1), support.any(0)]) * offsets(kernel).abs()).amax(1).tolist()
+    return int(down), int(across)
+
+
+def trimmed(kernel: Tensor) -> Tensor:
+    """One kernel as (h, w), centred so that the picture does not move, and with no empty margins."""
+    kernel = resampled(kernel, 2 * kernel.shape[-1] + 1)
+    (down, across), middle = reaches(kernel), kernel.shape[-1] // 2
+    kernel = kernel[:, :, middle - down : middle + down + 1, middle - across : middle + across + 1]
+    return unit_sum(kernel * (kernel > 1e-4 * kernel.max()))[0, 0]
+
+
+def padded(kernel: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """With the same centre, in a larger array of odd sides."""
+    margins = [((new - 1) // 2 - (old - 1) // 2, new - old) for old, new in zip(kernel.shape[-2:], shape, strict=True)]
+    return pad(kernel, [margin for before, both in reversed(margins) for margin in (before, both - before)])

@@ -1,0 +1,27 @@
+"""What the user said about how the pictures were made."""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+from ..tensors.colour import ToneCurve
+
+
+class Given(NamedTuple):
+    """None stands for "find out". Numbers per picture are (B, 1, 1, ...), in the precision and place of the solve."""
+
+    kernel: Tensor | None
+    blur: str  # without a kernel, what to look for: "auto", "shake" or "stars"
+    valid: Tensor | None
+    white: float | None  # the full scale of 8- and 16-bit pictures, at which they clip
+    tone: ToneCurve
+    linear: bool | None  # whether the blur came before `tone`
+    noise: Tensor | None
+    photons: bool
+    strength: Tensor
+    voxel: tuple[float, float, float] | None
+    is_subject: bool  # the user chose this part as blurred, so sharp bits of background in it do not count
+    may_wait: bool  # for the device
+    decides: bool  # the host may look at the pixels, and choose by them
+    doubts_kernel: bool  # worth the time of a second opinion
+    kernel_error: float | None = None  # relative, of a free-form estimate

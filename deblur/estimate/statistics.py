@@ -1,0 +1,84 @@
+"""The few numbers per picture that set its prior. They come from patches, so size hardly matters."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from ..engine.formation import Statistics
+from ..tensors import fourier, patches
+from ..tensors.colour import to_opponent
+from ..tensors.filters import block_mean, each, last
+from ..tensors.fourier import Shape
+from .noise import noise_variance
+
+LEAST_NOISE = 1e-3  # for a picture that has none
+ERROR_RANGE, ERROR_SLACK = (0.07, 0.22), 1.25
+TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from detail
+
+
+def sampled(batch: Tensor, kernel: Tensor) -> Tensor:
+    """(B, C, patches, ...), each large enough to resolve the kernel's zeros."""
+    frame, flat = tuple(batch.shape[2:]), batch.ndim == 4
+    side = max(128, fourier.fast_length(min(5 * max(kernel.shape[2:]), 512))) if flat else 64
+    shape = tuple([min(side, max(length // 2 * 2, 1)) for length in frame])
+    return patches.cut_out(batch, patches.corners(frame, shape, most=1024 // side if flat else 3), shape)
+
+
+def passed_by(kernel: Tensor, shape: Shape) -> Tensor:
+    """|K|² on the grid of a patch, which may be smaller than the kernel."""
+    finer = [-(-reach // length) for reach, length in zip(kernel.shape[2:], shape, strict=True)]
+    power = fourier.power(
+        fourier.transfer(kernel, tuple([length * factor for length, factor in zip(shape, finer, strict=True)]))
+    )
+    return power[last([slice(None, None, factor) for factor in finer])]
+
+
+def statistics_of(
+    sample: Tensor, usable: Tensor | None, kernel: Tensor, noise: Tensor | None, kernel_error: float | None = None
+) -> Statistics:
+    """`sample` is (B, C, patches, ...) at unit contrast. `noise`, if given, is one channel's and is taken as it is."""
+    shape, rgb = tuple(sample.shape[3:]), sample.shape[1] == 3
+    if usable is not None:
+        sample, usable = patches.faded(sample, usable)
+    power = patches.periodogram(to_opponent(sample), shape).mean(2) / _live_share(sample, usable)
+    # Brightness has most of the detail, and shows noise that the channels share at its full harm.
+    if rgb:
+        power, colour_power, kernel = power[:, :1] / 3, power[:, 1:] / 3, kernel.mean(1, keepdim=True)
+    laplacian, passed, axes = fourier.laplacian(shape, sample), passed_by(kernel, shape), each(power)
+
+    if min(shape[-2:]) < 16:
+        level = quietest = torch.full_like(power.mean(axes, keepdim=True), TINY_PICTURE_NOISE)
+    else:
+        variances = noise_variance(power, passed, laplacian)
+        level, quietest = (part.mean(1).sqrt().view(-1, *[1] * len(axes)) for part in variances)
+    noise_colour = (level / quietest.clamp_min(LEAST_NOISE)).clamp(1, 30).log()
+    level = (level if noise is None else noise / pooling(sample.shape[1])).clamp_min(LEAST_NOISE)
+
+    def gradient(spectrum: Tensor, level: Tensor) -> Tensor:
+        gain = passed * laplacian / (passed + 20 * level.square() * laplacian).square()
+        return ((spectrum * gain).mean(axes, keepdim=True).clamp_min(0) + 1e-4).sqrt()
+
+    if kernel_error is not None and noise is None:
+        # A free-form kernel was fitted to this very spectrum, so its error does not show there as it should.
+        harm = min(max(kernel_error, ERROR_RANGE[0]), ERROR_RANGE[1]) * gradient(power, level)
+        level = level.maximum(harm).minimum((ERROR_SLACK * harm).maximum(quietest)).clamp_min(LEAST_NOISE)
+    detail = gradient(power, level)
+    colourfulness = gradient(colour_power - level.square(), level) / detail if rgb else torch.ones_like(detail)
+    passband = (passed / (passed + 0.03 * laplacian)).mean(axes, keepdim=True)
+    return Statistics(level, noise_colour, detail, colourfulness, passband.expand_as(level))
+
+
+def _live_share(sample: Tensor, usable: Tensor | None) -> Tensor:
+    """Blank, clipped and masked areas have no noise, and must not thin out that of the rest."""
+    if min(sample.shape[-2:]) < 16:
+        return sample.new_ones(())
+    live = block_mean(sample.detach().diff(dim=-1).abs_().mean(1), 8).sign()
+    live = live if usable is None else live * block_mean(usable.mean(1)[..., 1:], 8)
+    share = (live * patches.hann(tuple(live.shape[2:]), live).square()).flatten(2).sum(2).mean(1)
+    return share.clamp_min(0.1).view(-1, *[1] * (sample.ndim - 2))
+
+
+def pooling(channels: int) -> float:
+    """One channel's noise over `Statistics.noise`."""
+    return math.sqrt(3) if channels == 3 else 1.0

@@ -1,0 +1,143 @@
+"""Sharp pixels that the blur never touched: borders, stamps, hot pixels and the like."""
+
+import torch
+from torch import Tensor
+
+from ..engine.canvas import Canvas, filled
+from ..engine.formation import selected
+from ..kernels.shapes import gaussian
+from ..tensors import fourier, patches
+from ..tensors.filters import inpainted, local_max
+from ..tensors.units import thinned
+
+SMALLEST_SIDE = 32
+TILE, TILE_MARGIN = 1024, 32
+# An outlier passes this many robust sigmas and this share of the picture's range.
+SIGMAS, LEAST_JUMP = 6.0, 0.07
+MOST_OUTLIERS = 0.06  # of a tile; more is a sharp picture, or a wrong kernel
+TYPICAL_JUMP = 0.2  # of what was added later; the outliers of a sharp scene lie mostly just over the least
+SMOOTHNESS, ROUNDS = 0.01, 4
+LAMP = 0.75  # clipped pixels that hold this much of the kernel can be one blurred light
+
+
+def without_foreign(
+    batch: Tensor, valid: Tensor | None, kernel: Tensor | None, clippings: list[float | None], like: Tensor
+) -> tuple[Tensor | None, list[int]]:
+    """The mask, and how many pixels it newly hides in each picture. An unknown kernel is taken to be a slight one."""
+    counts, masks = [0] * len(batch), {}
+    if min(batch.shape[2:]) < SMALLEST_SIDE:
+        return valid, counts
+    blur = gaussian(9, 1.2)[None, None].to(like) if kernel is None else kernel.mean(1, keepdim=True)
+    grey = _grey(batch, valid, like)
+    for n in (_has_jumps(grey, stark=kernel is None) | _has_flat_edge(grey)).nonzero().flatten().tolist():
+        one = slice(n, n + 1)
+        known = (
+            torch.ones_like(grey[one], dtype=torch.bool)
+            if valid is None
+            else valid[one].all(1, keepdim=True).to(like.device)
+        )
+        clipped = torch.zeros_like(known)
+        for plane in batch[n] if clippings[n] is not None else []:
+            clipped |= known & (plane.to(like.device).float() >= (clippings[n] or torch.inf))
+        from .borders import flat_margins  # SciPy is slow to import, and rarely needed
+
+        foreign = (
+            torch.from_numpy(flat_margins(grey[n, 0].numpy(force=True), clipped[0, 0].numpy(force=True))).to(known)
+            & known
+        )
+        foreign = foreign | _outliers_in_tiles(
+            grey[one], known & ~foreign, clipped, selected(blur, one).float(), kernel is None
+        )
+        if 0 < (count := int(foreign.sum())) < 0.9 * int(known.sum()):
+            masks[n], counts[n] = ~foreign.to(batch.device), count
+    if not masks:
+        return valid, counts
+    whole = torch.ones_like(next(iter(masks.values())))
+    found = torch.cat([masks.get(n, whole) for n in range(len(batch))])
+    return found if valid is None else found & valid, counts
+
+
+def _grey(batch: Tensor, valid: Tensor | None, like: Tensor) -> Tensor:
+    """From about 0 to 1. The range is that of most pixels, so that a hot one does not set it."""
+    grey = batch[:, :1].to(like, copy=True)
+    for plane in batch[:, 1:].split(1, 1) if batch.shape[1] > 1 else ():
+        grey += plane.to(like)
+    if valid is not None:
+        known = valid.all(1, keepdim=True).to(like.device)
+        grey = inpainted(grey.masked_fill_(~known, 0), known.to(like))
+    ordered = thinned(grey, 64**2).flatten(1).sort().values
+    low, high = (ordered[:, int(share * (ordered.shape[1] - 1))].view(-1, 1, 1, 1) for share in (0.003, 0.997))
+    return grey.sub_(low).div_(torch.where(high > low, high - low, torch.inf)).float()
+
+
+def _has_jumps(grey: Tensor, stark: bool) -> Tensor:
+    """A quick look, which spares most blurred pictures the rest, and with `stark` most sharp ones too."""
+    found = []
+    for axis in 2, 3:
+        bend = grey.diff(n=2, dim=axis).abs_()
+        least = (1.5 * SIGMAS * _sigma(bend)).clamp_min(2 * LEAST_JUMP)
+        jumps = bend.amax((1, 2, 3)) > least.flatten()
+        if stark and jumps.any():
+            large = bend.clone().gt_(least)
+            jumps &= bend.mul_(large).sum((1, 2, 3)) > (least.flatten() + TYPICAL_JUMP) * large.sum((1, 2, 3))
+        found.append(jumps)
+    return found[0] | found[1]
+
+
+def _has_flat_edge(grey: Tensor) -> Tensor:
+    lines = grey[:, 0, 0], grey[:, 0, -1], grey[:, 0, :, 0], grey[:, 0, :, -1]
+    return torch.stack([line.amax(1) - line.amin(1) for line in lines]).amin(0) == 0
+
+
+def _sigma(sizes: Tensor) -> Tensor:
+    return thinned(sizes, 48**2).flatten(1).median(1).values.view(-1, 1, 1, 1) / 0.6745
+
+
+def _outliers_in_tiles(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Tensor, stark: bool) -> Tensor:
+    frame, foreign = tuple(grey.shape[2:]), torch.zeros_like(known)
+    tile = tuple(min(TILE, length) for length in frame)
+    starts = [
+        sorted({*range(0, length - side, side - TILE_MARGIN), length - side})
+        for length, side in zip(frame, tile, strict=True)
+    ]
+    for corner in ((top, left) for top in starts[0] for left in starts[1]):
+        part, *masks = (patches.window(layer, corner, tile) for layer in (grey, known, clipped))
+        if _has_jumps(part if masks[0].all() else inpainted(part, masks[0].float()), stark):
+            patches.window(foreign, corner, tile).logical_or_(
+                _outliers(part, masks[0].float(), masks[1].float(), kernel) > 0
+            )
+    return foreign & known
+
+
+def _outliers(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Tensor) -> Tensor:
+    """The largest residuals of a Wiener fit are masked and filled in from the rest, until none stands out."""
+    canvas = Canvas(grey if known.all() else inpainted(grey, known), kernel)
+    penalty = SMOOTHNESS * canvas.laplacian
+    precision, data, seen = penalty / (canvas.power + penalty), canvas.data, canvas.embed(known)
+    judged = seen
+    if clipped.any():
+        lamps = fourier.filtered(canvas.embed(clipped * known), canvas.transfer.conj()).gt_(LAMP)
+        judged = seen * (1 - local_max(lamps, max(kernel.shape[2:]) // 2 + 4))
+    # The blur's own share of each sample is taken out, so that a residual is as large as the jump that left it.
+    foreign, gain = torch.zeros_like(data), 1 / precision.mean().clamp_min(0.1)
+    for n in range(ROUNDS):
+        data = filled(data, 1 - seen + foreign, precision, [None] * 3)
+        residual = fourier.filtered(data, precision).abs_().mul_(gain)
+        if not n:
+            floor = SIGMAS * _sigma(canvas.crop(residual))
+            least = floor.clamp_min(LEAST_JUMP)
+        residual *= judged * (1 - foreign)
+        # A jump also raises the residual round it, so only those near the local peak are taken.
+        found = (residual > torch.maximum(least, 0.4 * local_max(residual, 3))).float()
+        if not n and not _stand_apart(residual, found, torch.maximum(floor * 0.75, least / 2.5)):
+            break
+        foreign += found
+        if not found.any():
+            break
+    return canvas.crop(local_max(foreign, 1) if foreign.sum() < MOST_OUTLIERS * known.sum() else 0 * foreign)
+
+
+def _stand_apart(residual: Tensor, found: Tensor, lesser: Tensor) -> bool:
+    """A sharp subject, or an inexact kernel, leaves many more lesser residuals. What was added later does not."""
+    elsewhere = (residual > lesser) * (1 - local_max(found, 3))
+    return bool(elsewhere.sum() < 0.5 * found.sum()) and bool((residual * found).sum() > TYPICAL_JUMP * found.sum())
