@@ -20,9 +20,9 @@ class KernelModule(nn.Module):
 
     kernel: Tensor | None
 
-    def __init__(self, kernel: Any) -> None:
+    def __init__(self, kernel: Any, axes: int = 2) -> None:
         super().__init__()
-        checked = None if kernel is None else arrays.as_kernel(kernel)
+        checked = None if kernel is None else arrays.as_kernel(kernel, axes=axes)
         if isinstance(kernel, nn.Parameter):
             self.kernel = kernel
         else:

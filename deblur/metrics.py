@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from .tensors.arrays import Array, as_batch, working_dtype
+from .tensors.arrays import Array, as_batch, energy, working_dtype
 
 
 def snr(reference: Array, image: Array) -> Tensor:
@@ -14,10 +14,6 @@ def snr(reference: Array, image: Array) -> Tensor:
     sharp = sharp.to(other.device, working_dtype(other.dtype))
     decibels = snr_of(energy(sharp), energy(sharp - other.to(sharp.dtype)))
     return decibels if image.ndim == 4 else decibels[0]
-
-
-def energy(batch: Tensor) -> Tensor:
-    return batch.square().sum((1, 2, 3))
 
 
 def snr_of(signal_energy: Tensor, error_energy: Tensor) -> Tensor:

@@ -3,8 +3,9 @@
 from torch import Tensor, nn
 
 from . import vi
+from .accept import checked_method
 from .blur import KernelModule
-from .restoration import checked_method, restore
+from .restoration import restore
 from .tensors.arrays import Array
 
 
@@ -14,22 +15,30 @@ class Deblur(KernelModule):
     Gradients reach the picture, the kernel and the strength. Give an `nn.Parameter` to train one with the module.
     """
 
-    noise: float | Tensor | None
+    noise: float | Tensor | str | None
     strength: float | Tensor
+    # Layers that were pickled without these options take the defaults from here.
+    linear: bool | None = None
+    volume: bool = False
+    voxel: tuple[float, float, float] | None = None
 
     def __init__(
         self,
         kernel: Array | None = None,
         *,
         prior: str = "tv",
-        noise: float | Tensor | None = None,
+        noise: float | Tensor | str | None = None,
         strength: float | Tensor = 1.0,
         solver: str | vi.Solver = "itsegm",
         constraint: vi.LevelSet | None = None,
         iterations: int | None = None,
+        linear: bool | None = None,
+        volume: bool = False,
+        voxel: tuple[float, float, float] | None = None,
     ) -> None:
-        super().__init__(kernel)
-        checked_method(prior, solver, constraint, iterations)
+        super().__init__(kernel, 3 if volume else 2)
+        checked_method(prior, solver, constraint, iterations, noise, volume)
+        self.linear, self.volume, self.voxel = linear, volume, voxel
         self.prior, self.solver, self.constraint, self.iterations = prior, solver, constraint, iterations
         for name, value in ("noise", noise), ("strength", strength):
             if isinstance(value, Tensor) and not isinstance(value, nn.Parameter):
@@ -41,7 +50,7 @@ class Deblur(KernelModule):
         kernel = "estimated" if self.kernel is None else tuple(self.kernel.shape)
         return f"kernel={kernel}, prior={self.prior!r}, iterations={self.iterations}"
 
-    def forward(self, image: Tensor, kernel: Tensor | None = None) -> Tensor:
+    def forward(self, image: Tensor, kernel: Tensor | None = None, mask: Tensor | None = None) -> Tensor:
         """`kernel`, if given, replaces the module's for this call: say, the output of another network."""
         return restore(
             image,
@@ -52,4 +61,8 @@ class Deblur(KernelModule):
             solver=self.solver,
             constraint=self.constraint,
             iterations=self.iterations,
+            mask=mask,
+            linear=self.linear,
+            volume=self.volume,
+            voxel=self.voxel,
         ).image

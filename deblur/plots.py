@@ -28,17 +28,34 @@ def restoration(
     blur: str,
     curve: tuple[str, Sequence[float]],
     input_snr: float | None,
+    depth: float | None = None,
 ) -> Figure:
-    """The pictures side by side, then the kernel above the curve."""
+    """The pictures side by side, then the kernel above the curve. With a voxel's relative `depth`, they are volumes."""
     figure = Figure((PANEL * (len(pictures) + 1), PANEL + 0.6), layout="constrained")
     figure.suptitle(_text(name), parse_math=False)
     grid = figure.add_gridspec(2, len(pictures) + 1)
     for column, (title, picture) in enumerate(pictures.items()):
-        _show(figure.add_subplot(grid[:, column]), title, picture)
-    _show(figure.add_subplot(grid[0, -1]), f"kernel: {blur}", kernel / kernel.max(), "nearest")
+        _show(
+            figure.add_subplot(grid[:, column]),
+            *((title, picture) if depth is None else (f"{title}: XY above XZ", views(picture, depth))),
+        )
+    shown = (kernel / kernel.max()).clip(0) ** 0.5  # the root brings out faint tails
+    _show(
+        figure.add_subplot(grid[0, -1]),
+        f"kernel: {blur}",
+        shown if kernel.ndim == 2 else views(shown, depth),
+        "nearest",
+    )
     axes = figure.add_subplot(grid[1, -1])
     _draw_curves(axes, curve[0], {"restored": curve[1]}, input_snr, marker=".")
     return figure
+
+
+def views(volume: np.ndarray, depth: float | None) -> np.ndarray:
+    """The brightest values along z, above those along y. The planes are repeated so that lengths are true."""
+    planes = np.linspace(0, len(volume) - 1, max(1, round(len(volume) * min(depth or 1, 20)))).round().astype(int)
+    top = volume.max(0)
+    return np.concatenate([top, np.ones_like(top[: 1 + len(top) // 80]), volume.max(1)[planes]])
 
 
 def gallery(name: str, pictures: Mapping[str, np.ndarray], columns: int) -> Figure:

@@ -7,7 +7,7 @@ from skimage import restoration
 import deblur
 from deblur import kernels, restore, vi
 from deblur.choices import SOLVERS
-from deblur.engine.solving import SOLVERS as SETTINGS
+from deblur.engine.methods import SOLVERS as SETTINGS
 
 L_SHAPED = np.array([[1, 0, 0, 0, 0]] * 4 + [[1, 1, 1, 0, 0]]) / 7
 
@@ -185,6 +185,13 @@ def test_a_box_constraint_is_met_and_helps():
     [
         (torch.full((9, 9), torch.nan), GAUSSIAN, {}, "picture holds NaN"),
         (torch.full((9, 9), torch.inf), GAUSSIAN, {"iterations": 2}, "picture holds NaN or infinite"),
+        (torch.full((9, 9), torch.nan), GAUSSIAN, {"mask": torch.eye(9)}, "mask="),
+        (torch.ones(9, 9), GAUSSIAN, {"mask": torch.ones(8, 9)}, r"mask has shape \(8, 9\)"),
+        (torch.ones(9, 9), GAUSSIAN, {"mask": torch.zeros(9, 9)}, "leaves no data"),
+        (torch.ones(9, 9), torch.ones(3, 3, 3), {}, "volume=True"),
+        (torch.ones(9, 9, 9), None, {"volume": True}, "3-D kernel"),
+        (torch.ones(9, 9, 9), torch.ones(3, 3, 3), {"volume": True, "prior": "learned"}, "no volume"),
+        (torch.ones(9, 9), GAUSSIAN, {"noise": "gaussian"}, "'poisson'"),
         (torch.ones(9, 9), torch.zeros(3, 3), {}, "all zero"),
         (torch.ones(9, 9), torch.tensor([[1.0, -1]]), {}, "sums to zero"),
         (torch.ones(9, 9), torch.ones(3), {}, r"kernel has shape \(3,\)"),
@@ -207,6 +214,7 @@ def test_bad_input_names_the_cause(image, kernel, options, cause):
         restore(image, kernel, **options)
 
 
-def test_divergence_is_an_error():
+@pytest.mark.parametrize(("step", "iterations"), [(50, None), (10, 5)])
+def test_divergence_is_an_error(step, iterations):
     with pytest.raises(RuntimeError, match="diverged"):
-        restore(batch(), GAUSSIAN, solver=vi.ProjectedGradient(50))
+        restore(batch(), GAUSSIAN, solver=vi.ProjectedGradient(step), iterations=iterations)

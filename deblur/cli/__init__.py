@@ -1,5 +1,6 @@
 """The `deblur` command."""
 
+import sys
 from collections.abc import Sequence
 
 from ..files.errors import FileError
@@ -11,7 +12,8 @@ from .report import Report
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 if any file failed, or 2 for a wrong command."""
-    options, rank = parse(argv), Rank.from_environment()
+    options = parse(argv)
+    rank = Rank.among_peers(sys.argv[1:] if argv is None else argv, is_program=argv is None)
     report = Report(options.json)
     try:
         plan = make_plan(options)

@@ -15,7 +15,7 @@ from ..files import formats
 from ..kernels.specs import FORMS, PAPER_BLUR, Spec
 from .report import one_line
 
-ESTIMATED = ("auto", "shake")
+ESTIMATED = ("auto", "shake", "stars")
 BLURS = " | ".join([*(f"{family}:{form}" for family, form in FORMS.items()), "a kernel file", *ESTIMATED, "none"])
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -29,10 +29,13 @@ class Options:
     reference: Path | None
     prior: str
     solver: str
-    noise: float | None
+    noise: float | str | None
     strength: float
     iterations: int | None
-    linear: bool
+    linear: bool | None
+    mask: Path | None
+    region: tuple[int, int, int, int] | None
+    voxel: tuple[float, float, float] | None
     recursive: bool
     overwrite: bool
     batch_size: int
@@ -56,6 +59,10 @@ def parse(argv: Sequence[str] | None) -> Options:
         parser.error("--simulate takes IMAGE itself as the reference, so leave out --reference")
     if given.prior == "learned" and given.solver != "itsegm":
         parser.error("--prior learned has its own iteration, so leave out --solver")
+    if given.prior == "learned" and given.noise == "poisson":
+        parser.error("--prior learned has seen only photographs, so leave out --noise poisson")
+    if given.prior == "points" and isinstance(given.noise, float) and not given.simulate:
+        parser.error("--prior points measures the photon noise itself, so leave out --noise")
     if given.plot and given.plot.suffix.lower() not in PLOT_SUFFIXES:
         parser.error(f"--plot {given.plot}: the name must end in one of {', '.join(PLOT_SUFFIXES)}")
     if given.save_kernel and formats.by_suffix(given.save_kernel) not in (None, "PNG", "TIFF", "npy"):
@@ -77,15 +84,35 @@ def _parser() -> Parser:
 
     add = parser.add_argument_group("restoring").add_argument
     add("--blur", type=_blur, metavar="SPEC", help=f"{BLURS} (default: auto)")
-    add("--prior", choices=PRIORS, default="tv", help="learned is sharper and slower (default: tv)")
+    add(
+        "--prior", choices=PRIORS, default="tv", help="learned is sharper and slower; points is for stars (default: tv)"
+    )
     add("--strength", type=positive(float), default=1.0, metavar="X", help="larger is smoother (default: 1)")
     add(
         "--noise",
-        type=positive(float, or_zero=True),
+        type=_noise,
         metavar="S",
-        help="standard deviation as a share of white, such as 0.01; for floats, in their units (default: estimated)",
+        help="standard deviation as a share of white, such as 0.01; for floats, in their units; "
+        "or poisson, for photon noise (default: estimated)",
     )
-    add("--linear", action="store_true", help="deblur in linear light")
+    add(
+        "--linear",
+        action=argparse.BooleanOptionalAction,
+        help="deblur in linear light (default: decided from the picture)",
+    )
+    add(
+        "--region",
+        type=_region,
+        metavar="X,Y,WIDTH,HEIGHT",
+        help="restore only this part, such as a subject that moved",
+    )
+    add(
+        "--mask",
+        type=Path,
+        metavar="FILE",
+        help="a picture that is black where pixels are no data; those stay as they are",
+    )
+    add("--voxel", type=_voxel, metavar="Z,XY", help="a volume's sample spacing in micrometres (default: the file's)")
     add("--solver", choices=SOLVERS, default="itsegm", metavar="NAME", help=f"{', '.join(SOLVERS)} (default: itsegm)")
     add("--iterations", type=positive(int), metavar="N", help="default: stop by itself")
 
@@ -129,6 +156,26 @@ def positive(kind: type[int] | type[float], or_zero: bool = False) -> Callable[[
         return kind(number)
 
     return convert
+
+
+def _noise(text: str) -> float | str:
+    return text if text == "poisson" else positive(float, or_zero=True)(text)
+
+
+def _region(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*){3}", text, re.ASCII):
+        raise argparse.ArgumentTypeError(f"{text!r} is not X,Y,WIDTH,HEIGHT in whole pixels from the top left corner")
+    region = tuple(map(int, text.split(",")))
+    if 0 in region[2:]:
+        raise argparse.ArgumentTypeError(f"the region {text} is empty")
+    return region
+
+
+def _voxel(text: str) -> tuple[float, float, float]:
+    if text.count(",") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not Z,XY in micrometres, such as 0.3,0.1")
+    depth, width = map(positive(float), text.split(","))
+    return depth, width, width
 
 
 def _blur(text: str) -> Spec | Path | str:

@@ -37,6 +37,7 @@ class Plan:
     tasks: list[Task] = field(default_factory=list)
     errors: list[FileError] = field(default_factory=list)
     not_pictures: list[Path] = field(default_factory=list)
+    raw: list[Path] = field(default_factory=list)
     earlier_results: list[Path] = field(default_factory=list)
 
 
@@ -44,18 +45,26 @@ def make_plan(options: "Options") -> Plan:
     plan, output = Plan(), None if options.output is None else Path(options.output)
     single = len(options.inputs) == 1 and os.path.isfile(options.inputs[0])
     folder = output if output is not None and _is_folder(options, output) else None
-    helpers = {_real(path) for path in (options.reference, options.blur) if isinstance(path, Path)}
+    helpers = {_real(path) for path in (options.reference, options.blur, options.mask) if isinstance(path, Path)}
 
     sources: dict[Path, Found] = {}
     for found in (one for text in options.inputs for one in _expand(text, options.recursive, folder, plan)):
         if not found.named and _real(found.path) in helpers:
             continue
-        if not found.named and found.path.stem.endswith(RESULT_MARK) and (folder is None or _has_original(found.path)):
+        if (
+            not found.named
+            and _stem(found.path).endswith(RESULT_MARK)
+            and (folder is None or _has_original(found.path))
+        ):
             plan.earlier_results.append(found.path)
         elif single or _may_be_picture(found.path):
             sources.setdefault(_real(found.path), found)
+        elif found.path.is_file() and formats.is_raw(found.path):
+            plan.raw.append(found.path)
         else:
             plan.not_pictures.append(found.path)
+    if not sources and plan.raw:
+        raise FileError(plan.raw[0], formats.RAW)
     if not sources and not plan.errors:
         raise FileError(
             ", ".join(options.inputs[:3]),
@@ -121,18 +130,24 @@ def _expand(text: str, recursive: bool, output: Path | None, plan: Plan) -> Iter
         if not path.is_dir():
             yield Found(path, Path(path.name), named)
             continue
-        for parent, folders, files in os.walk(
-            path, onerror=lambda error: plan.errors.append(FileError(error.filename, str(error.strerror)))
-        ):
-            folders[:] = sorted(
-                name
-                for name in folders
-                if recursive
-                and not name.startswith(".")
-                and not (output and _real(Path(parent, name)) == _real(output))
-            )
-            for file in (Path(parent, name) for name in sorted(files) if not name.startswith(".")):
-                yield Found(file, file.relative_to(path), False)
+        yield from (Found(file, file.relative_to(path), False) for file in _files_below(path, recursive, output, plan))
+
+
+def _files_below(top: Path, recursive: bool, output: Path | None, plan: Plan) -> Iterator[Path]:
+    """Links to folders are followed, but no folder is entered twice."""
+    entered = {_real(folder) for folder in (top, output) if folder}
+    for parent, folders, files in os.walk(
+        top, onerror=lambda error: plan.errors.append(FileError(error.filename, str(error.strerror))), followlinks=True
+    ):
+        shown, folders[:] = sorted(name for name in folders if recursive and not name.startswith(".")), []
+        for name in shown:
+            folder, real = Path(parent, name), _real(Path(parent, name))
+            # A link to a folder inside the tree, or round it, leads nowhere that the user has not named.
+            related = folder.is_symlink() and (_real(top) in real.parents or real in _real(top).parents)
+            if real not in entered and not related:
+                entered.add(real)
+                folders.append(name)
+        yield from (Path(parent, name) for name in sorted(files) if not name.startswith("."))
 
 
 def _may_be_picture(path: Path) -> bool:
@@ -144,11 +159,16 @@ def _may_be_picture(path: Path) -> bool:
 
 
 def _has_original(path: Path) -> bool:
-    return path.with_name(path.stem.removesuffix(RESULT_MARK) + path.suffix).exists()
+    stem, ending = formats.split_name(path)
+    return path.with_name(stem.removesuffix(RESULT_MARK) + ending).exists()
+
+
+def _stem(path: Path) -> str:
+    return formats.split_name(path)[0]
 
 
 def _is_result_of(path: Path, source: Path, folder: Path | None) -> bool:
-    return path.stem in (source.stem + RESULT_MARK, source.stem + BLURRED_MARK) or (
+    return _stem(path) in (_stem(source) + RESULT_MARK, _stem(source) + BLURRED_MARK) or (
         folder is not None and _real(folder) in path.parents
     )
 
@@ -168,7 +188,7 @@ def _distinct_names(sources: list[Found]) -> dict[Path, Path]:
 
 def _task(source: Path, target: Path | None, simulate: bool) -> Task:
     def marked(path: Path, mark: str) -> Path:
-        return path.with_name(path.stem + mark + path.suffix)
+        return path.with_name(mark.join(formats.split_name(path)))
 
     blurred = marked(target or source, BLURRED_MARK) if simulate else None
     return Task(source, target or marked(source, RESULT_MARK), blurred)

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
+from ..files import formats
 from ..files.errors import FileError
 from .plan import Plan, Task
 
@@ -17,6 +18,8 @@ JSON_VERSION = 1
 
 @dataclass(frozen=True)
 class PageReport:
+    """For a page, or for a volume."""
+
     blur: str  # as --blur takes it
     estimated: bool
     strength: float
@@ -24,6 +27,9 @@ class PageReport:
     iterations: int = 0
     input_snr: float | None = None
     snr: list[float] | None = None
+    linear: bool = False
+    poisson: bool = False
+    prior: str = "tv"
 
 
 def one_line(text: str) -> str:
@@ -42,7 +48,11 @@ class Report:
     def plan(self, plan: Plan) -> None:
         for error in plan.errors:
             self.error(error)
-        for paths, why in (plan.not_pictures, "not a supported picture"), (plan.earlier_results, "an earlier result"):
+        for paths, why in (
+            (plan.not_pictures, "not a supported picture"),
+            (plan.raw, formats.RAW),
+            (plan.earlier_results, "an earlier result"),
+        ):
             if paths:
                 self.say(f"passed over {paths[0]}" + f" and {len(paths) - 1} more" * (len(paths) > 1) + f": {why}")
 
@@ -61,7 +71,7 @@ class Report:
         if self.as_json:
             self._record(source or error.args[0], "failed", error=str(error))
 
-    def done(self, task: Task, pages: list[PageReport], notes: list[str]) -> None:
+    def done(self, task: Task, pages: list[PageReport], notes: list[str], unit: str) -> None:
         for note in notes:
             self.say(f"{task.source}: {note}")
         if self.as_json:
@@ -73,8 +83,8 @@ class Report:
             )
             return
         for number, page in enumerate(pages, 1):
-            name = f"{task.source}" + f", page {number}" * (len(pages) > 1)
-            self._print(f"{name}: {_summary(page)} -> {task.target}", sys.stdout)
+            name = f"{task.source}" + f", {unit} {number}" * (len(pages) > 1)
+            self._print(f"{name}: {summary(page)} -> {task.target}", sys.stdout)
             if page.snr is not None:
                 self._print(
                     f"  blurred input: SNR {page.input_snr:.2f} dB" + f" -> {task.blurred}" * bool(task.blurred),
@@ -92,18 +102,25 @@ class Report:
         if self.bar is not None:
             self.bar.clear()
         # One write, so that the lines of several processes do not mix.
-        stream.write(one_line(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
-        stream.flush()
+        try:
+            stream.write(one_line(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
+            stream.flush()
+        except BrokenPipeError:  # the reader has seen enough, but the files are still wanted
+            with open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
         if self.bar is not None:
             self.bar.refresh()
 
 
-def _summary(page: PageReport) -> str:
+def summary(page: PageReport) -> str:
     if page.noise is None and page.estimated:
         return "no blur found, so it is unchanged (--simulate tries deblur on a sharp picture)"
     if page.noise is None:
         return f"--blur {shlex.quote(page.blur)} leaves it unchanged"
     replay = f"--blur {shlex.quote(page.blur)}" + f" --strength {page.strength:g}" * (page.strength != 1)
+    replay += (
+        " --linear" * page.linear + " --noise poisson" * page.poisson + " --prior points" * (page.prior == "points")
+    )
     return f"{'found' if page.estimated else 'used'} {replay} (noise {page.noise:.2g}, {page.iterations} iterations)"
 
 

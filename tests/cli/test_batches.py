@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from PIL import Image
 from samples import COMMAND, camera, photograph, to_bytes
 
-from deblur.cli import work
+from deblur.cli import machines, work
+from deblur.cli import run as batch_run
 
 BLUR = ("--blur", "gaussian:7,4")
 
@@ -77,16 +79,16 @@ def test_an_input_is_not_replaced_even_through_a_link(cli):
 
 def test_pictures_of_one_size_share_a_solve_and_few_are_held_at_once(cli, monkeypatch):
     make(*(f"in/{n:02}.png" for n in range(30)))
-    solve, load, sizes, alive, most = work.restore_batch, work.load, [], [], []
+    solve, load, sizes, alive, most = work.answer, batch_run.load, [], [], []
 
     def watched_load(*arguments):
         alive.append(weakref.ref(loaded := load(*arguments)))
         most.append(sum(reference() is not None for reference in alive))
         return loaded
 
-    monkeypatch.setattr(work, "load", watched_load)
+    monkeypatch.setattr(batch_run, "load", watched_load)
     monkeypatch.setattr(
-        work, "restore_batch", lambda batch, *a, **k: (sizes.append(len(batch)), solve(batch, *a, **k))[1]
+        work, "answer", lambda request, *rest: (sizes.append(len(request.batch)), solve(request, *rest))[1]
     )
     cli("in", "-o", "out", "--batch-size", 4, *BLUR)
     assert sizes == [4] * 7 + [2] and max(most) <= 16
@@ -98,6 +100,49 @@ def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
     make("a.png", "b.png")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "2/2" in cli("a.png", "b.png", *BLUR).err
+    make("c.png", side=100)
+    assert "solving: 100%" in cli("c.png").err
+
+
+def test_linked_folders_are_followed_but_not_in_circles(cli):
+    make("in/a.png", "elsewhere/b.png")
+    for link, target in ("in/linked", "../elsewhere"), ("elsewhere/back", "../in"), ("in/up", ".."):
+        Path(link).symlink_to(target)
+    assert cli("in", "-r", "-o", "out", *BLUR).status == 0 and files("out") == ["a.png", "linked/b.png"]
+
+
+def test_a_schedulers_rank_drops_no_file(cli, monkeypatch):
+    make("in/a.png", "in/b.png")
+    monkeypatch.setenv("RANK", "1"), monkeypatch.setenv("WORLD_SIZE", "2")
+    assert cli("in", "-o", "out", *BLUR).status == 0 and files("out") == ["a.png", "b.png"]
+
+
+def test_a_worker_whose_peers_never_come_does_all_the_files(cli, monkeypatch):
+    make("in/a.png", "in/b.png")
+    store = torch.distributed.TCPStore("127.0.0.1", 0, is_master=True, wait_for_workers=False)
+    inherited = {
+        "RANK": 1,
+        "LOCAL_RANK": 1,
+        "WORLD_SIZE": 2,
+        "MASTER_ADDR": "127.0.0.1",
+        "MASTER_PORT": store.port,
+        "TORCHELASTIC_RUN_ID": "job",
+    }
+    for name, value in inherited.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setattr(machines, "DOUBTFUL_PATIENCE", 0.5)
+    assert cli("in", "-o", "out", *BLUR).status == 0 and files("out") == ["a.png", "b.png"]
+
+
+def test_a_closed_pipe_ends_the_printing_but_not_the_work(cli):
+    make("in/a.png", "in/b.png")
+    reading, writing = os.pipe()
+    os.close(reading)
+    run = subprocess.run(
+        [*COMMAND, "in", "-o", "out", "--batch-size", "1", *BLUR], stdout=writing, stderr=subprocess.PIPE
+    )
+    os.close(writing)
+    assert (run.returncode, run.stderr, files("out")) == (0, b"", ["a.png", "b.png"])
 
 
 def test_a_failing_write_leaves_the_old_result(cli, monkeypatch):

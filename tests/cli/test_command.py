@@ -10,9 +10,8 @@ from PIL import Image
 from samples import COMMAND, camera, photograph, psnr, to_bytes
 
 from deblur import kernels, vi
-from deblur.cli import work
-from deblur.engine import solving
-from deblur.estimate.blur.search import Estimate
+from deblur.engine import methods
+from deblur.estimate.blur import search
 
 BLUR = ("--blur", "gaussian:7,4")
 
@@ -42,7 +41,7 @@ def test_a_sharp_jpeg_passes_through_untouched(cli, tmp_path):
 
 
 def test_weak_evidence_is_said_and_restored_gently(cli, pictures, monkeypatch):
-    monkeypatch.setattr(work, "find_blur", lambda *_, **__: Estimate(kernels.disk(4), "disk:4", weak=True))
+    monkeypatch.setattr(search, "verdict", lambda *_: search._by_margin(kernels.disk(4), "disk:4", 0))
     run = cli("a.png")
     assert "gently" in run.err and "--blur disk:4 --strength 3" in run.out
     cli("a.png", "--blur", "disk:4", "--strength", 3, "-o", "b.png")
@@ -106,7 +105,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, tmp_path, pictures, arg
 
 
 def test_a_diverged_run_says_so_and_writes_no_file(cli, tmp_path, pictures, monkeypatch):
-    monkeypatch.setitem(solving.SOLVERS, "gm", vi.ProjectedGradient(50))
+    monkeypatch.setitem(methods.SOLVERS, "gm", vi.ProjectedGradient(50))
     run = cli("a.png", *BLUR, "--solver", "gm", "--iterations", 40)
     assert run.status == 1 and "a.png: the solver diverged" in run.err and not (tmp_path / "a_restored.png").exists()
 

@@ -1,0 +1,162 @@
+"""The way of a picture after it is accepted: examine, solve, and put the pieces together as the answer."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .accept import Request
+from .engine import tiles
+from .engine.formation import Photons
+from .engine.solving import squared_error
+from .engine.trace import Trace
+from .estimate.blur.support import padded
+from .estimate.examine import Examined, Findings, examine
+from .metrics import snr_of
+from .tensors import arrays
+
+Progress = Callable[[str, float], None]  # the step, and the share of it that is done
+FEATHER = 6  # pixels over which a region blends into its surroundings
+
+
+class Account(NamedTuple):
+    """What was found in one picture, and done about it."""
+
+    blur: str
+    notes: tuple[str, ...]
+    gentleness: float
+    linear: bool
+    photons: bool
+    prior: str
+
+
+class Answer(NamedTuple):
+    image: Tensor  # (B, C, ...), in the type and on the device of the request's
+    kernel: Tensor  # as it was given, or (B, 1, h, w)
+    noise: Tensor
+    trace: Trace
+    input_snr: Tensor | None
+    snr: Tensor | None  # (iterations, B)
+    accounts: list[Account]
+
+
+def silent(step: str, share: float) -> None:
+    """Shows no progress."""
+
+
+def answer(request: Request, progress: Progress = silent) -> Answer:
+    if request.region is not None:
+        return _in_region(request, progress)
+    batch, given = request.batch, request.given
+    with arrays.full_precision(given.strength.device):
+        groups = examine(batch, given, request.method, lambda share: progress("examining", share))
+        parts = [
+            _solved(group, request, tiles.part_of(lambda share: progress("solving", share), n, len(groups)))
+            for n, group in enumerate(groups)
+        ]
+        whole = parts[0] if len(parts) == 1 else _in_order(parts, groups, estimated=given.kernel is None)
+    if arrays.known_true(whole.trace.diverged, given.may_wait):
+        raise RuntimeError("the solver diverged; use a smaller step, or the default solver")
+    return whole._replace(kernel=whole.kernel[None, None]) if given.kernel is None and len(parts) == 1 else whole
+
+
+def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answer:
+    observation, count, formation = group.observation, len(group.numbers), group.observation.formation
+    apart, zeros = len(observation.picture) // count, torch.zeros_like(observation.strength).view(1, -1)
+    if request.reference is not None:
+        reference = (
+            request.reference
+            if count == len(request.batch)
+            else torch.stack([request.reference[n] for n in group.numbers])
+        )
+        observation = observation._replace(reference=reference.reshape(observation.picture.shape))
+    before = zeros if request.reference is None else squared_error(observation.picture, observation).detach()[None]
+    if formation.kernel[0, 0].numel() > 1 or request.method.constraint is not None:
+        image, trace = tiles.run(observation, replace(request.method, prior=group.prior), progress)
+    else:  # Nothing to undo. The history has one row, which describes the picture as it came.
+        image, trace = (
+            observation.picture.clone(),
+            Trace(zeros, zeros, before, zeros[0].long(), zeros[0].bool(), zeros[0].long()),
+        )
+
+    input_snr = snr = None
+    if request.reference is not None:
+        # Errors are in units of each channel's own peak, where the channels were solved apart.
+        peaks = formation.units.peak.detach().view(count, apart)
+        weights = (peaks / peaks.amax(1, keepdim=True)).square()
+        signal = squared_error(torch.zeros_like(observation.picture), observation).detach()[None]
+        signal, before, after = (
+            (part.view(-1, count, apart) * weights).sum(2) for part in (signal, before, trace.error)
+        )
+        input_snr, snr = snr_of(signal, before)[0], snr_of(signal, after)
+    trace = trace.pooled(apart)
+    overflowed = trace.overflowed.tolist() if request.given.decides else [0] * count
+    accounts = [_account(findings, group, lost) for findings, lost in zip(group.findings, overflowed, strict=True)]
+    noise = group.noise.view(count, apart).mean(1)
+    return Answer(image.reshape(count, *request.batch.shape[1:]), group.kernel, noise, trace, input_snr, snr, accounts)
+
+
+def _account(findings: Findings, group: Examined, overflowed: int) -> Account:
+    formation, notes = group.observation.formation, findings.notes
+    photons = isinstance(formation.noise, Photons)
+    if overflowed and photons:
+        notes += (
+            f"{overflowed:,} samples outgrow the picture's integer type and are clipped; "
+            "to measure them, convert it to floats first",
+        )
+    return Account(findings.blur, notes, findings.gentleness, formation.tone is not None, photons, group.prior)
+
+
+def _in_order(parts: list[Answer], groups: list[Examined], estimated: bool) -> Answer:
+    numbers = [number for group in groups for number in group.numbers]
+    order = sorted(range(len(numbers)), key=numbers.__getitem__)
+    images, accounts = (
+        [image for part in parts for image in part.image],
+        [one for part in parts for one in part.accounts],
+    )
+    trace = Trace(*[field[..., order] for field in Trace.joined([part.trace for part in parts])])
+    input_snr = snr = None
+    if parts[0].snr is not None:
+        input_snr = torch.cat([part.input_snr for part in parts if part.input_snr is not None])[order]
+        snr = Trace.joined([part.trace._replace(error=part.snr) for part in parts if part.snr is not None]).error[
+            :, order
+        ]
+    kernel = stacked_kernels([part.kernel for part in parts]) if estimated else parts[0].kernel
+    noise = torch.cat([part.noise for part in parts])[order]
+    return Answer(
+        torch.stack([images[n] for n in order]), kernel, noise, trace, input_snr, snr, [accounts[n] for n in order]
+    )
+
+
+def stacked_kernels(kernels: list[Tensor]) -> Tensor:
+    """Kernels of odd sides, padded to one size, as (B, 1, h, w)."""
+    shape = tuple(max(kernel.shape[axis] for kernel in kernels) for axis in (0, 1))
+    return torch.stack([padded(kernel, shape) for kernel in kernels])[:, None]
+
+
+def _in_region(request: Request, progress: Progress) -> Answer:
+    """The region is a picture of its own, since nothing round it lies under its blur."""
+    assert request.region is not None
+    (x, y, width, height), batch = request.region, request.batch
+    window = (..., slice(y, y + height), slice(x, x + width))
+    valid, reference = (None if part is None else part[window] for part in (request.given.valid, request.reference))
+    if valid is not None and not valid.any():
+        raise ValueError("the region holds no data")
+    inner = answer(
+        Request(batch[window], request.given._replace(valid=valid), request.method, reference, None), progress
+    )
+    ramps = []
+    for start, size, length in (y, height, batch.shape[-2]), (x, width, batch.shape[-1]):
+        places = torch.arange(size, device=batch.device)
+        # At the picture's own edge there is nothing to blend into.
+        inward = torch.minimum(
+            places + (FEATHER if start == 0 else 0), size - 1 - places + (FEATHER if start + size == length else 0)
+        )
+        ramps.append(((inward + 1) / (FEATHER + 1)).clamp_max(1))
+    before, after = (part.to(arrays.working_dtype(batch.dtype)) for part in (batch[window], inner.image))
+    blended = arrays.cast(torch.lerp(before, after, torch.outer(*ramps).to(before)), batch.dtype)
+    image = batch.clone()
+    image[window] = blended if valid is None else arrays.where(valid, blended, batch[window])
+    return inner._replace(image=image)

@@ -1,0 +1,161 @@
+"""Reading a task's files: the picture, its kernel, its mask and its reference."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .. import kernels
+from ..files import pictures
+from ..files.convert import agreed_white
+from ..files.errors import naming
+from ..files.page import Page, Picture
+from ..kernels.loading import read_kernel
+from ..kernels.specs import PAPER_BLUR, Spec
+from ..tensors import arrays
+from .arguments import ESTIMATED, Options
+from .parts import Part, has_tone_curve, tensor_of, valid_in
+from .plan import Task
+from .simulation import simulated
+
+RAISE_LIMIT = "; --max-pixels raises that"
+
+
+@dataclass
+class Loaded:
+    task: Task
+    picture: Picture
+    parts: list[Part]
+
+
+def given_kernel(options: Options) -> tuple[Tensor | None, list[str]]:
+    """The kernel that --blur names, and notes on its clean-up. None if it depends on the picture."""
+    if isinstance(options.blur, Path):
+        return read_kernel(options.blur)
+    if isinstance(options.blur, Spec):
+        with naming(f"--blur {options.blur}"):
+            return None if _is_widefield(options) else options.blur.kernel(), []
+    return None if options.blur in ESTIMATED else kernels.box(1), []
+
+
+def load(task: Task, options: Options, kernel: Tensor | None) -> Loaded:
+    volume = _is_widefield(options) or (kernel is not None and kernel.ndim == 3)
+    picture = pictures.read(task.source, options.max_pixels, RAISE_LIMIT, volume)
+    pages = picture.pages
+    references = _references(options.reference, pages, options, volume) if options.reference else None
+    masks = _masks(options.mask, pages, options, volume) if options.mask else [None] * len(pages)
+    with naming(task.source):
+        if isinstance(options.noise, float) and options.noise >= 1 and pages[0].colour.dtype.kind != "f":
+            raise ValueError(
+                f"--noise is a share of white: for that many grey levels give {options.noise / pages[0].white:.2g}"
+            )
+        groups, voxel = _volumes(picture, options) if volume else ([[n] for n in range(len(pages))], None)
+        if isinstance(options.blur, Spec) and _is_widefield(options):
+            kernel = _optics(options.blur, voxel)
+        parts = []
+        for numbers in groups:
+            own = [pages[n] for n in numbers]
+            sharp = references and [references[n] for n in numbers]
+            planes = [valid_in(pages[n], masks[n]) for n in numbers]
+            valid = (
+                None if all(plane.all() for plane in planes) else tensor_of(list(np.broadcast_arrays(*planes)), volume)
+            )
+            if options.simulate:
+                sharp, own = own, simulated(own, valid, PAPER_BLUR.kernel() if kernel is None else kernel, options)
+            values = tensor_of([page.colour for page in own], volume)
+            parts.append(
+                Part(
+                    numbers,
+                    own,
+                    sharp or None,
+                    values,
+                    valid,
+                    kernel,
+                    voxel,
+                    own,
+                    notes=_notes(own[0], values, options),
+                )
+            )
+        if (
+            options.blur != "none"
+            and all(part.valid is not None and not part.valid.any() for part in parts)
+            and pages[0].alpha is None
+        ):
+            raise ValueError(
+                "the mask leaves no data" if options.mask else "the picture holds NaN or no-data values only"
+            )
+    return Loaded(task, picture, parts)
+
+
+def _notes(page: Page, values: Tensor, options: Options) -> list[str]:
+    notes = []
+    if options.linear and not has_tone_curve(page):
+        notes.append("--linear does nothing here: it is for grey and RGB of up to 16 bits")
+    if options.blur != "none" and not arrays.is_finite(values):
+        notes.append("its NaN or infinite values are taken as missing, and stay as they are")
+    if isinstance(options.noise, float) and page.colour.dtype.kind != "f" and page.colour.itemsize > 2:
+        notes.append(f"--noise is taken as a share of {page.white:,.0f}")
+    if options.voxel and values.ndim == 3:
+        notes.append("--voxel does nothing here: it is for a --blur with several planes")
+    return notes
+
+
+def _is_widefield(options: Options) -> bool:
+    return isinstance(options.blur, Spec) and options.blur.family == "widefield"
+
+
+@lru_cache(4)
+def _optics(spec: Spec, voxel: tuple[float, float, float] | None) -> Tensor:
+    if voxel is None:
+        raise ValueError("its voxel size is missing or a placeholder; give --voxel Z,XY in micrometres")
+    return spec.kernel(voxel)
+
+
+def _volumes(picture: Picture, options: Options) -> tuple[list[list[int]], tuple[float, float, float] | None]:
+    if len(picture.pages) == 1:
+        raise ValueError("it is a flat picture, but the blur has several planes")
+    if picture.stack is None:
+        raise ValueError(
+            "which of its pages form a volume cannot be told; save it with a Z axis, from ImageJ or as OME-TIFF"
+        )
+    return picture.stack.volumes, options.voxel or picture.stack.voxel
+
+
+def _masks(path: Path, pages: list[Page], options: Options, volume: bool) -> list[np.ndarray | None]:
+    """One page serves all."""
+    with naming(path):
+        given = pictures.read(path, options.max_pixels, RAISE_LIMIT, volume).pages
+        if len(given) not in (1, len(pages)):
+            raise ValueError(f"it has {len(given)} pages, but the picture has {len(pages)}")
+        masks: list[np.ndarray | None] = []
+        for mask, page in zip(given * (len(pages) // len(given)), pages, strict=True):
+            if mask.colour.shape[:2] != page.colour.shape[:2]:
+                raise ValueError(
+                    f"the mask's shape is {mask.colour.shape[:2]}, but the picture's is {page.colour.shape[:2]}"
+                )
+            # Half of its own top, so that masks of 0 and 1 work as well as painted or compressed ones.
+            top = mask.colour.max(2)
+            masks.append((top > np.nanmax(top) / 2) & valid_in(mask, None).all(2))
+        return masks
+
+
+def _references(path: Path, pages: list[Page], options: Options, volume: bool) -> list[Page]:
+    with naming(path):
+        given = pictures.read(path, options.max_pixels, RAISE_LIMIT, volume).pages
+        if len(given) != len(pages):
+            raise ValueError(f"it has {len(given)} page(s), but the picture has {len(pages)}")
+        return list(map(_rescaled_like, given, pages))
+
+
+def _rescaled_like(reference: Page, page: Page) -> Page:
+    """The reference in the page's type and scale."""
+    if reference.colour.shape != page.colour.shape:
+        raise ValueError(f"its shape is {reference.colour.shape}, but the picture's is {page.colour.shape}")
+    white, reference_white = agreed_white(page), agreed_white(reference)
+    factor = white / reference_white if white and reference_white else 1
+    like = arrays.as_tensor(page.colour[:1, :1], "picture").dtype
+    colour = arrays.cast(torch.from_numpy(reference.colour * np.float64(factor)), like).numpy()
+    return replace(page, colour=colour, alpha=None)

@@ -1,0 +1,79 @@
+"""A page, or a volume, as the library takes it; and its pages again."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from torch import Tensor
+
+from ..files.page import Page
+from ..tensors import arrays
+from .report import PageReport
+
+# Under this share of the greatest alpha, a pixel's colour is too coarsely stored to trust.
+FAINT = 0.04
+
+
+@dataclass
+class Part:
+    """What is restored as one picture."""
+
+    numbers: list[int]  # of its pages in the file: several for a volume
+    blurred: list[Page]
+    sharp: list[Page] | None
+    values: Tensor  # (C, H, W) or (C, Z, Y, X)
+    valid: Tensor | None
+    kernel: Tensor | None  # until it is restored, the given one
+    voxel: tuple[float, float, float] | None
+    restored: list[Page]
+    report: PageReport | None = None
+    residuals: list[float] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def is_volume(self) -> bool:
+        return self.values.ndim == 4
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Parts of one kind can be stacked."""
+        page, mask = self.blurred[0], None if self.valid is None else self.valid.shape
+        return (
+            self.values.shape,
+            self.values.dtype,
+            mask,
+            self.voxel,
+            page.white,
+            page.model,
+            page.bits,
+            page.metadata.gamma,
+        )
+
+
+def has_tone_curve(page: Page) -> bool:
+    return page.colour.dtype in (np.uint8, np.uint16) and page.model in ("grey", "rgb") and page.bits != 1
+
+
+def tensor_of(planes: list[np.ndarray], volume: bool) -> Tensor:
+    """From (H, W, C) for each page. A single page is not copied."""
+    return arrays.as_tensor(np.stack(planes) if volume else planes[0], "picture").movedim(-1, 0)
+
+
+def valid_in(page: Page, mask: np.ndarray | None) -> np.ndarray:
+    """(H, W, 1 or C): neither missing, nor transparent, nor masked by the user."""
+    valid = page.is_data()
+    for other in mask, None if page.alpha is None else page.alpha > FAINT * page.alpha.max():
+        if other is not None:
+            valid = other[..., None] if valid is None else valid & other[..., None]
+    return np.broadcast_to(True, (*page.colour.shape[:2], 1)) if valid is None else valid
+
+
+def pages_with(pages: list[Page], values: Tensor) -> list[Page]:
+    colours = values.movedim(0, -1).numpy().reshape(-1, *pages[0].colour.shape)
+    return [replace(page, colour=_storable(colour, page)) for page, colour in zip(pages, colours, strict=True)]
+
+
+def _storable(colour: np.ndarray, page: Page) -> np.ndarray:
+    colour = colour.clip(None, int(page.white)) if page.bits > 8 else colour
+    if (missing := page.metadata.no_data) is not None:  # data must not land on that value, and so go missing
+        colour = np.where((colour == missing) & (page.colour != missing), page.colour, colour)
+    return colour

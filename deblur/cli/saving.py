@@ -1,0 +1,77 @@
+"""Writing a task's files: the kernel, the plot, the simulated picture and the result."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .. import __version__
+from ..files import formats, pictures
+from ..files.atomic import write_atomically
+from ..files.convert import displayed
+from ..files.errors import naming
+from ..files.page import Page, Picture
+from ..kernels.loading import write_kernel
+from .arguments import Options
+from .loading import Loaded
+from .parts import Part
+from .report import PageReport, summary
+
+
+def save(loaded: Loaded, options: Options) -> tuple[list[PageReport], list[str], str]:
+    """The reports, the notes, and what each report is of. The result goes last, since it marks the file as done."""
+    (source, target, blurred), picture, parts = loaded.task, loaded.picture, loaded.parts
+    # A result that keeps its file's ending keeps its format, even if the ending is wrong.
+    format = (target.suffix.lower() != source.suffix.lower() and formats.by_suffix(target)) or picture.format
+    notes, reports = [note for part in parts for note in part.notes], [part.report for part in parts if part.report]
+    if formats.by_suffix(target) not in (None, format):
+        notes.append(f"it is {format} despite its name, and so is the result")
+    kernel = np.ones((1, 1), np.float32) if parts[0].kernel is None else parts[0].kernel.numpy()
+    if options.save_kernel:
+        write_kernel(options.save_kernel, kernel, options.overwrite)
+    if options.plot:
+        _plot(options.plot, source, parts[0], kernel, options.overwrite)
+    if blurred:
+        pictures.write(blurred, _assembled(picture, parts, [part.blurred for part in parts]), format, options.overwrite)
+    result = _assembled(picture, parts, [part.restored for part in parts])
+    untouched = all(new is old for new, old in zip(result.pages, picture.pages, strict=True))
+    if untouched and picture.lossy and not picture.turned and format == picture.format:
+        with naming(target, "cannot be written: "):  # encoding it again would change it
+            write_atomically(target, source.read_bytes(), options.overwrite)
+    else:
+        history = tuple(dict.fromkeys(f"deblur {__version__}: {summary(report)}" for report in reports))
+        notes += [*picture.notes, *pictures.write(target, replace(result, history=history), format, options.overwrite)]
+    return reports, list(dict.fromkeys(notes)), "volume" if parts[0].is_volume else "page"
+
+
+def _assembled(picture: Picture, parts: list[Part], pages: list[list[Page]]) -> Picture:
+    placed = {
+        number: page
+        for part, own in zip(parts, pages, strict=True)
+        for number, page in zip(part.numbers, own, strict=True)
+    }
+    return replace(picture, pages=[placed[number] for number in range(len(picture.pages))])
+
+
+def _plot(path: Path, source: Path, part: Part, kernel: np.ndarray, overwrite: bool) -> None:
+    from .. import plots  # matplotlib is slow to import
+
+    assert part.report is not None
+    report, versions = part.report, {"sharp": part.sharp, "blurred": part.blurred, "restored": part.restored}
+    with naming(path, "cannot be written: "):
+        if part.is_volume or report.poisson:
+            shown = {title: _stretched(pages, part.is_volume) for title, pages in versions.items() if pages}
+        else:
+            shown = {title: displayed(pages[0], like=part.blurred[0]) for title, pages in versions.items() if pages}
+        curve = ("residual", part.residuals) if report.snr is None else ("SNR (dB)", report.snr)
+        depth = (part.voxel[0] / part.voxel[2] if part.voxel else 1.0) if part.is_volume else None
+        figure = plots.restoration(source.name, shown, kernel, report.blur, curve, report.input_snr, depth)
+        write_atomically(path, plots.rendered(figure, path.suffix), overwrite)
+
+
+def _stretched(pages: list[Page], volume: bool) -> np.ndarray:
+    """Counts fill little of their type's range, so each version is shown over its own, with faint light lifted."""
+    counts = np.stack([page.colour.mean(2, dtype=np.float32) for page in pages])
+    low, high = np.nanpercentile(counts, [1, 99.95])
+    shown = np.nan_to_num((counts - low) / max(high - low, 1e-30)).clip(0, 1) ** 0.6
+    return shown if volume else shown[0]

@@ -1,0 +1,47 @@
+"""--simulate: a sharp picture as a camera with some blur would have taken it."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ..blur import Blur
+from ..files.convert import display_range
+from ..files.page import Page
+from ..tensors import arrays, fourier
+from ..tensors.colour import ToneCurve
+from ..tensors.filters import inpainted, last
+from .arguments import Options
+from .parts import has_tone_curve, pages_with, tensor_of
+
+
+def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor, options: Options) -> list[Page]:
+    """The same pages always get the same noise. With photon noise, their values are taken as counts."""
+    first, stored = pages[0], tensor_of([page.colour for page in pages], kernel.ndim == 3)
+    tone = ToneCurve(first.white, first.metadata.tone_gamma) if options.linear and has_tone_curve(first) else None
+    sharp = stored.to(arrays.working_dtype(stored.dtype))[None].contiguous()
+    if valid is not None:
+        sharp = inpainted(torch.where(valid, sharp, 0), valid[None].to(sharp))
+    blurred, generator = (
+        _blurred(sharp if tone is None else tone.to_light(sharp), kernel)[0],
+        torch.Generator().manual_seed(0),
+    )
+    if isinstance(options.noise, str):
+        blurred = torch.poisson(blurred.clamp_min(0), generator)
+    else:
+        low, high = display_range(first)
+        level = 0.01 * (high - low) if options.noise is None else options.noise * first.white
+        blurred += level * torch.randn(blurred.shape, generator=generator)
+    values = arrays.cast(blurred if tone is None else tone.to_stored(blurred), stored.dtype)
+    return pages_with(pages, values if valid is None else arrays.where(valid, values, stored))
+
+
+def _blurred(batch: Tensor, kernel: Tensor) -> Tensor:
+    if kernel.ndim == 2:
+        return Blur(kernel, "reflect")(batch)
+    wide = pad(batch, [side // 2 for side in reversed(kernel.shape) for _ in range(2)], "replicate")
+    blurred = fourier.filtered(wide, fourier.transfer(kernel.to(batch), tuple(wide.shape[2:])))
+    return blurred[
+        last(
+            [slice(side // 2, side // 2 + length) for side, length in zip(kernel.shape, batch.shape[2:], strict=True)],
+        )
+    ]
