@@ -12,11 +12,12 @@ import torch
 from PIL import Image
 
 import deblur
+from training.blurs import shake
 
 if __name__ == "__main__":
     sharp = torch.tensor(skimage.data.coffee()).movedim(2, 0).float()
-    blurred = deblur.Blur(deblur.kernels.motion(17, 30))(sharp)
-    blurred += 1.3 * torch.randn(blurred.shape, generator=torch.Generator().manual_seed(0))
+    blurred = deblur.Blur(shake(np.random.default_rng(6), 24, samples=1500))(sharp)
+    blurred += 1.0 * torch.randn(blurred.shape, generator=torch.Generator().manual_seed(0))
     before = blurred.round().clamp(0, 255).byte().movedim(0, 2).numpy()
     Image.fromarray(before).save(PROJECT / "data" / "coffee.png", optimize=True)
     both = np.hstack([before, np.full_like(before[:, :8], 255), deblur.restore(before).image])

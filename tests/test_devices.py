@@ -14,6 +14,8 @@ needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA de
     [
         *({"solver": name} for name in SOLVERS if name != "shehu-iyiola"),  # its line search must read
         {"prior": "learned"},
+        {"noise": "poisson"},
+        {"linear": True},
         {"noise": 0.01, "constraint": vi.Ball(3.0)},
     ],
     ids=str,
@@ -24,6 +26,18 @@ def test_a_fixed_count_stays_on_the_device_and_reads_nothing_back(options):
         pictures = torch.empty(2, 3, 40, 36, device="cuda", dtype=torch.uint8)
         result = restore(pictures, torch.ones(11, 11), iterations=1, reference=pictures, **options)
     assert result.image.is_cuda and result.image.shape == pictures.shape and result.history.snr.is_cuda
+
+
+def test_no_constant_is_copied_from_the_host_in_the_loop(monkeypatch):
+    monkeypatch.setattr(torch, "tensor", None)
+    assert restore(torch.rand(3, 40, 40), GAUSSIAN, iterations=2).image.isfinite().all()
+
+
+def test_half_precision_works_under_another_autocast():
+    picture = torch.rand(3, 40, 40).half()
+    with torch.autocast("cpu", torch.bfloat16):
+        inside = restore(picture, GAUSSIAN).image
+    assert torch.equal(inside, restore(picture, GAUSSIAN).image)
 
 
 def test_modules_and_tiles_stay_on_the_device():

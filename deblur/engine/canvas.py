@@ -71,12 +71,14 @@ class Canvas:
         """The transpose of `crop`."""
         return pad(picture, self.margins)
 
-    def first_guess(self, smoothness: Tensor, least_border_steps: int = 0) -> Tensor:
-        """The spectrum of the scene that a Wiener filter gives: argmin ‖Dx − v‖² + smoothness ‖∇x‖²."""
+    def first_guess(self, smoothness: Tensor, least_border_steps: int = 0) -> tuple[Tensor, Tensor]:
+        """The spectra of a Wiener filter's scene, argmin ‖Dx − v‖² + smoothness ‖∇x‖², and of the completed v."""
         penalty = smoothness * self.laplacian
         inverse = (self.power + penalty).reciprocal()
-        data = self._completed(penalty * inverse, max(least_border_steps, self._border_steps))
-        return fourier.forward(data, self.shape) * (self.transfer.conj() * inverse)
+        data = fourier.forward(
+            self._completed(penalty * inverse, max(least_border_steps, self._border_steps)), self.shape
+        )
+        return data * (self.transfer.conj() * inverse), data
 
     def _completed(self, precision: Tensor, border_steps: int) -> Tensor:
         """The data with a guess at its unknown pixels, which spares the solver its slowest modes."""

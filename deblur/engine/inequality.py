@@ -18,12 +18,14 @@ from .priors.tv import TotalVariation
 
 CURVATURE = 0.64  # c, as a share of the prior's greatest curvature λ/ε
 NO_PRIOR_CURVATURE = 12.0  # without the prior, a heavy c keeps noise out of the first iterations
+WARM_STEPS, WARM_STEP, WARM_INERTIA = 3, 1.1, 0.85
 
 
 class Inequality:
     def __init__(self, canvas: Canvas, prior: TotalVariation, noise: Tensor, with_prior: bool, euclidean: bool) -> None:
         """Without the prior, its weight only shapes M. `euclidean` makes M a multiple of the identity."""
         self.canvas, self.prior, self.with_prior = canvas, prior, with_prior
+        self._warm_steps = WARM_STEPS if with_prior and not euclidean else 0
         self._data_term, self._opponent = LeastSquares(canvas), opponent_matrix(canvas.data)
         smoothness = (CURVATURE if with_prior else NO_PRIOR_CURVATURE) * prior.weight / prior.epsilon
         self._first_smoothness = prior.first_smoothness if with_prior else smoothness
@@ -70,18 +72,34 @@ class Inequality:
         """The transpose of `scene`: turns a gradient in the scene into one in the point."""
         return torch.view_as_real(self._to_opponent(self._forward(gradient)) * self._unwhiten * self._count)
 
-    def start(self) -> Tensor:
-        point = self.point(self.canvas.first_guess(self._first_smoothness))
-        if self.prior.stiffness is None:
-            return point
-        penalty = self._first_smoothness * self.canvas.laplacian
-        return point * ((self._passed + penalty) / (self._passed + self.prior.stiffness * penalty))[..., None]
+    def starts(self) -> tuple[Tensor, Tensor]:
+        """x₀ and x₁: a Wiener filter, and then a few accelerated gradient steps with the unknown pixels held at a guess.
+
+        Those need no mask and no second look, so each costs a quarter of one of the solver's iterations.
+        """
+        scene, data = self.canvas.first_guess(self._first_smoothness)
+        previous = point = self.point(scene)
+        if self.prior.stiffness is not None:
+            penalty = self._first_smoothness * self.canvas.laplacian
+            previous = point = (
+                point * ((self._passed + penalty) / (self._passed + self.prior.stiffness * penalty))[..., None]
+            )
+        data = -data
+        for n in range(self._warm_steps):
+            ahead = torch.lerp(point, previous, -WARM_INERTIA) if n else point
+            spectrum = torch.view_as_complex(ahead) * self._unwhiten
+            misfit = torch.addcmul(data, self._to_rgb(spectrum), self.canvas.transfer, value=self._pixels)
+            previous, point = point, torch.add(ahead, self._gradient(spectrum, misfit), alpha=-WARM_STEP)
+        return previous, point
 
     def operator(self, point: Tensor) -> Tensor:
         """A, as the M-product sees it."""
         spectrum = torch.view_as_complex(point) * self._unwhiten
         misfit = self._data_term.gradient(self._inverse(self._to_rgb(spectrum) * self.canvas.transfer))
-        value = self._forward(misfit).mul_(self._adjoint)
+        return self._gradient(spectrum, self._forward(misfit))
+
+    def _gradient(self, spectrum: Tensor, misfit: Tensor) -> Tensor:
+        value = misfit.mul_(self._adjoint)
         if self._lift is not None:
             value = self._to_opponent(value) * self._lift
         if self.with_prior:

@@ -92,7 +92,7 @@ def _variational(
     euclidean = method.constraint is not None and isinstance(solver, NEED_PROJECTION)
     prior = TotalVariation.fitted_to(noise, observation.strength, observation.picture.shape[1], formation.spacing)
     inequality = Inequality(canvas, prior, noise.noise, method.prior == "tv", euclidean)
-    start = inequality.start()
+    previous, start = inequality.starts()
     constraint = (
         None
         if method.constraint is None
@@ -101,9 +101,10 @@ def _variational(
     metrics = {} if error is None else {"error": lambda point: error(inequality.scene(point))}
     solution = solver.solve(
         vi.Problem(inequality.operator, constraint),
+        previous,
         start,
         metrics=metrics,
-        **stopping(method, canvas.clipped is not None),
+        **stopping(method, canvas.clipped is not None, max(formation.kernel.shape[2:])),
     )
     return inequality.scene(solution.x), Trace.of(solution)
 

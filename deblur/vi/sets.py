@@ -106,7 +106,10 @@ class Box(LevelSet):
     """
 
     def __init__(self, lower: Tensor | float = -math.inf, upper: Tensor | float = math.inf) -> None:
-        if not (torch.as_tensor(lower) <= torch.as_tensor(upper)).all():
+        only_a_floor = (
+            isinstance(lower, Tensor) and isinstance(upper, float) and upper == math.inf
+        )  # nothing to read back
+        if not only_a_floor and not (torch.as_tensor(lower) <= torch.as_tensor(upper)).all():
             raise ValueError("lower must not exceed upper")
         super().__init__(self._c, project=self._project)
         self._lower, self._upper = lower, upper
@@ -148,7 +151,12 @@ class Intersection(LevelSet):
 
 
 def _like(value: Tensor | float, x: Tensor) -> Tensor:
-    return torch.as_tensor(value, dtype=x.dtype, device=x.device)
+    """A number is filled in on the device, since a copy from the host would wait for it."""
+    return (
+        x.new_full((), value)
+        if isinstance(value, (int, float))
+        else torch.as_tensor(value, dtype=x.dtype, device=x.device)
+    )
 
 
 def _minus_one(x: Tensor) -> Tensor:

@@ -22,6 +22,7 @@ from deblur.files.pictures import read_folder
 from deblur.restoration import restore
 
 from .peers import PEERS, Peer
+from .scores import psnr
 
 KERNEL, NOISE = kernels.gaussian(7, 4.0).numpy(), 0.01
 TUNING_SIDE = 256  # weights are tuned on a middle crop, to keep the run short
@@ -109,18 +110,14 @@ def _measured(setting: str, cases: list[Case], calls: list[Callable[[], np.ndarr
         start = time.perf_counter()
         image = call()  # for a quick call, this is also the warm-up
         seconds = time.perf_counter() - start
-        scores.append(_psnr(image, case.sharp))
+        scores.append(psnr(image, case.sharp))
         times.append(seconds if seconds > 3 * PATIENCE else timed(call))
     return Run(setting, statistics.mean(scores), statistics.mean(times))
 
 
 def _best_weight(peer: Peer, case: Case, device: torch.device) -> float:
     sharp, blurred = (_middle(picture, TUNING_SIDE) for picture in case)
-    return max(peer.weights, key=lambda weight: _psnr(peer.run(blurred, KERNEL, weight, peer.steps[-1], device), sharp))
-
-
-def _psnr(image: np.ndarray, sharp: np.ndarray) -> float:
-    return float(-10 * np.log10(np.mean((image.clip(0, 1) - sharp) ** 2)))
+    return max(peer.weights, key=lambda weight: psnr(peer.run(blurred, KERNEL, weight, peer.steps[-1], device), sharp))
 
 
 def _middle(picture: np.ndarray, side: int) -> np.ndarray:

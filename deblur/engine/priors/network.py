@@ -40,7 +40,7 @@ def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, noise_colour: Tens
     fine = fine + conv2d(gaps.contiguous(memory_format=torch.channels_last), *_layer(weights, "gaps"))
 
     scene, data_term = canvas.data, LeastSquares(canvas)
-    fitted = torch.fft.irfft2(canvas.first_guess(smoothness, BORDER_STEPS), s=canvas.shape)
+    fitted = torch.fft.irfft2(canvas.first_guess(smoothness, BORDER_STEPS)[0], s=canvas.shape)
     for n in range(STAGES):
         flat, steep, gain = schedule[:, :, n].unbind(2)
         if n:

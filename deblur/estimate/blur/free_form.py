@@ -26,13 +26,14 @@ def refined(
     kernels: Tensor,
     edge_costs: Tensor,
     evenness: Tensor,
+    peak_cuts: Tensor,
     tails: Tensor,
 ) -> Tensor:
     """The kernels after one round for each column of `edge_costs`.
 
     Pixels that are not `known` are filled in. Edges whose light falls on those that are not `trusted` do not count, and
     `say` weighs the others. With an `evenness` of 1, a busy or bright part counts for little more than a quiet one.
-    With `tails` of 1, faint thin lines stay in the kernel.
+    `peak_cuts` and `tails` are as in `support.denoised`.
     """
     canvas, side = Canvas(pictures, kernels), kernels.shape[-1]
     shape, unknown, data = canvas.shape, 1 - canvas.embed(known), canvas.data
@@ -57,7 +58,7 @@ def refined(
             weights /= 1 + evenness * busy / (busy.mean((2, 3), keepdim=True) + 1e-12)
         misfit = torch.addcmul(spectrum * differences, fourier.forward(edges, shape), transfer, value=-1)
         kernels = support.unit_sum(
-            support.denoised(_fitted(kernels, edges, weights, misfit), tails=tails) + 1e-9 * kernels
+            support.denoised(_fitted(kernels, edges, weights, misfit), peak_cuts, tails) + 1e-9 * kernels
         )
         if n % 3 == 2:
             kernels = support.resampled(kernels, side)

@@ -49,11 +49,11 @@ def judged(pyramid: Pyramid, level: int, kernels: Sequence[Tensor]) -> Search[li
     return [Evidence(*row) for row in (measures[1:] - measures[:1]).nan_to_num(-1).tolist()]
 
 
-def likelihood_for(pyramid: Pyramid, level: int, side: int) -> Likelihood:
+def likelihood_for(pyramid: Pyramid, level: int, side: int, in_light: bool = False) -> Likelihood:
     """From crops that are large enough to resolve the zeros of a kernel of this side."""
     shortest = min(pyramid.shape(level))
     crop = min(max(256, 64 * -(-side // 24)), shortest * 3 // 4 // 8 * 8 if shortest > 64 else shortest // 2 * 2)
-    return pyramid.likelihood(level, max(crop, side + 1))
+    return pyramid.likelihood(level, max(crop, side + 1), in_light)
 
 
 def rings(pyramid: Pyramid, kernel: Tensor) -> Search[bool]:

@@ -18,13 +18,14 @@ from .together import Call, Search
 LONGEST, LONGEST_SHARE = 361, 0.33  # the largest support: in pixels, and as a share of the picture's shorter side
 FIRST_SIDE = 11
 FIRST_EDGE_COST, LAST_EDGE_COST = 0.3, 0.04  # the price falls, so that the strongest edges decide first
-SMALL, MEDIUM = 130**2, 280**2  # pixels of a level
-# For small, medium and large levels, and those that are seen only in a crop.
-ROUNDS, SURVIVORS = (14, 12, 7, 4), (4, 3, 2, 1)
+STAGES = (130**2, 280**2, 565**2)  # pixels of a level
+# By stage: small, medium and large levels; then those seen only in a crop, at full size and in a camera's whole frame.
+ROUNDS, SURVIVORS = (14, 12, 7, 4, 9), (4, 3, 2, 1, 1)
 CROP = 400
-NEW_STARTS_UNDER = (22, 22, 9, 0)  # the leader's reach
-LONGEST_BY_EDGES = 24  # the reach past which no finer level looks at edges
-HARDER_CUT = 0.12
+NEW_STARTS_UNDER = (22, 22, 9, 0, 0)  # the leader's reach
+LIGHT_IF_OVER = -0.2  # cameras blur the light, so a near tie goes to that
+LONGEST_BY_EDGES = (math.inf, math.inf, 24, 0, 12)  # the reach past which no finer level looks at edges
+HARDER_CUT, GENTLE_CUT = 0.12, 0.0075
 
 
 class Recipe(NamedTuple):
@@ -65,8 +66,13 @@ def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Sh
     for level in range(top, -1, -1):
         progress(1 - (level + 2) / (top + 2))
         pixels, most = math.prod(pyramid.shape(level)), int(longest / 2**level) | 1
-        stage = 0 if pixels <= SMALL else 1 if pixels <= MEDIUM else 2 if pixels < 2 * CROP**2 else 3
+        stage = sum(pixels > limit for limit in STAGES) + (pixels > STAGES[-1] and level > 0)
         proposals = [one._replace(kernel=_enlarged(one.kernel, most)) for one in proposals[: SURVIVORS[stage]]]
+        both_tones = stage == 4 and pyramid.tone is not None
+        if both_tones:  # a camera's whole frame is worth it
+            proposals = [
+                proposals[0]._replace(recipe=proposals[0].recipe._replace(in_light=light)) for light in (False, True)
+            ]
         # A new start can only win where the leader is hardly longer than it could become.
         reach = max(support.reaches(proposals[0].kernel)) if proposals else 0
         if not proposals or reach < NEW_STARTS_UNDER[stage]:
@@ -76,15 +82,21 @@ def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Sh
         view = pyramid.view(level, max(CROP, 5 * max(one.kernel.shape[-1] for one in proposals)))
         kernels = yield [_rounds(view, one, stage) for one in proposals]
         # Twice as long, its faint parts would be lost in a crop's noise, so the spectrum takes over from here.
-        last = level == 0 or (stage > 1 and max(support.reaches(kernels[0])) > LONGEST_BY_EDGES)
+        last = level == 0 or max(support.reaches(kernels[0])) > LONGEST_BY_EDGES[stage]
         proposals = [one._replace(kernel=kernel) for one, kernel in zip(proposals, kernels, strict=True)]
-        if last:
+        if both_tones:
+            # Each kernel favours the curve that it was fitted under, so both have a vote.
+            votes = (
+                pyramid.lead_of_light(support.resampled(one, one.shape[-1] << level | 1, 2**level)) for one in kernels
+            )
+            proposals = [proposals[sum(votes) > LIGHT_IF_OVER]]
+        if last and stage < 4:
             proposals.append(
                 proposals[0]._replace(
-                    kernel=support.without_islands(support.unit_sum(support.denoised(kernels[0], HARDER_CUT)))
+                    kernel=support.without_islands(support.unit_sum(support.denoised(proposals[0].kernel, HARDER_CUT)))
                 )
             )
-        if len(proposals) > 1:
+        if len(proposals) > 1 or last:
             evidence = yield from judged(pyramid, level, [one.kernel[0, 0] for one in proposals])
             proposals = [proposals[n] for n in sorted(range(len(evidence)), key=lambda n: -evidence[n].score)]
         if last:
@@ -93,7 +105,7 @@ def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Sh
     for finer in range(max(0, level - 1), -1, -1):
         progress(1 - (finer + 1) / (top + 2))
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
-        kernel = yield from polished(pyramid, finer, kernel)
+        kernel = yield from polished(pyramid, finer, kernel, proposals[0].recipe.in_light, level > 0)
     ringing = yield from rings(pyramid, kernel)
     return Shake(
         support.trimmed(kernel),
@@ -126,8 +138,10 @@ def _rounds(view: View, proposal: Proposal, stage: int) -> Call:
     costs = costs * energy.clamp(0.1, 4) ** recipe.adapts
     trusted = view.unclipped if recipe.skips_highlights else view.known
     say = _balanced(picture) if recipe.balances_directions else torch.ones_like(picture)
-    evenness, tails = (kernel.new_full((1, 1, 1, 1), value) for value in (recipe.evenness, recipe.keeps_tails))
-    return Call(free_form.refined, (picture, view.known, trusted, say, kernel, costs[None], evenness, tails))
+    # A long kernel's broad parts grow fainter with every level, and by then the coarse ones have vouched for them.
+    cut = GENTLE_CUT if stage == 4 and kernel.shape[-1] > 25 else support.PEAK_CUT
+    settings = (kernel.new_full((1, 1, 1, 1), value) for value in (recipe.evenness, cut, recipe.keeps_tails))
+    return Call(free_form.refined, (picture, view.known, trusted, say, kernel, costs[None], *settings))
 
 
 def _balanced(picture: Tensor) -> Tensor:

@@ -13,6 +13,7 @@ from ...tensors.colour import ToneCurve
 from ...tensors.filters import block_mean, inpainted, local_max
 from ...tensors.fourier import Shape
 from ...tensors.units import Units, thinned
+from ..tone import lead_of_light
 from .likelihood import Likelihood
 
 BAND = 2**20  # pixels that are converted at a time
@@ -61,7 +62,7 @@ class Pyramid:
         sample, seen = thinned(picture, 256**2).to(self._wide), None if valid is None else thinned(valid, 256**2)
         seen = None if seen is None else seen.all(1, keepdim=True)
         self._units = [Units.of(grey, seen) for grey in self._greys(sample)]
-        self._likelihoods: dict[tuple[int, int], Likelihood] = {}
+        self._likelihoods: dict[tuple[int, int, bool], Likelihood] = {}
         self._levels: dict[int, Tensor] = {}
 
     @property
@@ -90,10 +91,14 @@ class Pyramid:
             places = [places[index] for index in order[:most].tolist()]
         return self.crops(level, places, patch)
 
-    def likelihood(self, level: int, side: int) -> Likelihood:
-        if (level, side) not in self._likelihoods:
-            self._likelihoods[level, side] = self.view(level, side, max(4, 2**20 // side**2), overlap=5).likelihood()
-        return self._likelihoods[level, side]
+    def likelihood(self, level: int, side: int, in_light: bool) -> Likelihood:
+        if (key := (level, side, in_light)) not in self._likelihoods:
+            self._likelihoods[key] = self.view(level, side, max(4, 2**20 // side**2), overlap=5).likelihood(in_light)
+        return self._likelihoods[key]
+
+    def lead_of_light(self, kernel: Tensor) -> float:
+        assert self.tone is not None
+        return lead_of_light(self._picture, self._valid, kernel, self.tone, self._clipping)
 
     def crops(self, level: int, places: list[Shape], patch: Shape) -> View:
         if level or math.prod(self.shape(0)) <= BAND:

@@ -1,5 +1,6 @@
 """Which blur a picture has, if any: blurs are proposed, one score judges them, and the winner must beat no blur."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ WEAK_MARGIN = 0.015  # a gain no further above the least is weak evidence, unles
 PINNED = 0.008
 # Past these gains no free-form kernel is tried. Shake often resembles a straight motion, and rarely a round blur.
 DECISIVE_GAIN = {"gaussian": 0.045, "disk": 0.045, "motion": 0.1}
+LARGE = 1_500_000  # pixels
 WRONG_LOSS = 0.025
 GENTLE = 3.0
 # A free-form kernel's least score, under soft edges and under plainly blurred ones, and the lead that it needs over a
@@ -89,6 +91,8 @@ def finalists(
     found = Finalists(width, blocky=min(max(blockiness(view.stored) / BLOCKY - 0.5, 0), 1))
     edged = has_edges(view.stored)
     found, decisive = yield from _fitted(view, pyramid.tone is not None, found, clear and width < BLURRED, edged)
+    # In a large frame, the bright core of a long shake can pass for the whole blur.
+    decisive = decisive and math.prod(pyramid.shape(0)) < LARGE
     if decisive or not edged or (width < SHARP and not is_subject):
         return found
     shake = yield from best_shake(pyramid, progress)
@@ -112,7 +116,7 @@ def verdict(found: Finalists, free_form: bool = False) -> Estimate:
     shake = Estimate(kernel, "shake", error=None if blocky > 0.5 else error)  # the noise estimate sees JPEG's error
     if free_form:
         return shake
-    margin = evidence.score - (SCORE_IF_BLURRED if plainly else SCORE_IF_SOFT) - BLOCK_MARGIN * blocky
+    margin = evidence.score - (SCORE_IF_BLURRED if plainly else SCORE_IF_SOFT) - BLOCK_MARGIN * blocky**2
     if (
         margin < 0
         or _is_beaten(found, evidence, blocky)

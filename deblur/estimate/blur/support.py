@@ -31,7 +31,7 @@ def smoothed(kernels: Tensor) -> Tensor:
     return tent @ kernels @ tent
 
 
-def denoised(fit: Tensor, peak_cut: float = PEAK_CUT, tails: Tensor | float = 0.0) -> Tensor:
+def denoised(fit: Tensor, peak_cut: Tensor | float = PEAK_CUT, tails: Tensor | float = 0.0) -> Tensor:
     """The taps that stand out. A fit's negative taps show its noise, and smoothing lifts faint tails above that."""
     smooth = smoothed(fit)
     box = ((offsets(fit)[:, None] - offsets(fit)).abs() <= max(1, fit.shape[-1] // 10)).to(fit)
