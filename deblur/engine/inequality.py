@@ -73,7 +73,7 @@ class Inequality:
         return torch.view_as_real(self._to_opponent(self._forward(gradient)) * self._unwhiten * self._count)
 
     def starts(self) -> tuple[Tensor, Tensor]:
-        """x₀ and x₁: a Wiener filter, and then a few accelerated gradient steps with the unknown pixels held at a guess.
+        """x₀ and x₁: a Wiener filter, then a few accelerated gradient steps with the unknown pixels held still.
 
         Those need no mask and no second look, so each costs a quarter of one of the solver's iterations.
         """

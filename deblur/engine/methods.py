@@ -76,16 +76,15 @@ def solver_for(method: Method, clipped: bool = False) -> vi.Solver:
     return SOLVERS[method.solver] if isinstance(method.solver, str) else method.solver
 
 
-def stopping(method: Method, clipped: bool, reach: int) -> dict[str, Any]:
-    """Tolerances are in units of the picture's noise. `reach` is the kernel's longest side."""
-    least = 1 if reach <= 9 else 3  # the first guess held the border still, which matters under a long kernel
+def stopping(method: Method, clipped: bool) -> dict[str, Any]:
+    """Tolerances are in units of the picture's noise."""
     if (
         clipped
         and method.iterations is None
         and (method.solver, method.prior, method.constraint) == ("itsegm", "tv", None)
     ):
         # A lamp may be many times brighter than white, and takes long to rise that far.
-        return {"min_iterations": method.paced_by or least, "max_iterations": 150, "tolerance": 0.2, "stop": "change"}
+        return {"min_iterations": method.paced_by or 1, "max_iterations": 150, "tolerance": 0.2, "stop": "change"}
     if count := method.iterations or method.paced_by:
         return {"max_iterations": count, "tolerance": 0}
     if method.constraint is not None:
@@ -93,5 +92,5 @@ def stopping(method: Method, clipped: bool, reach: int) -> dict[str, Any]:
     if method.prior == "none":  # stopping early is all that holds the noise back
         return {"max_iterations": 4 if method.solver == "itsegm" else 12, "tolerance": 0}
     if method.solver == "itsegm":
-        return {"min_iterations": least, "max_iterations": USUAL_ITERATIONS, "tolerance": 0.17, "stop": "change"}
+        return {"max_iterations": USUAL_ITERATIONS, "tolerance": 0.17, "stop": "change"}
     return {"min_iterations": 10, "max_iterations": 100, "tolerance": 0.03}

@@ -104,7 +104,7 @@ def _variational(
         previous,
         start,
         metrics=metrics,
-        **stopping(method, canvas.clipped is not None, max(formation.kernel.shape[2:])),
+        **stopping(method, canvas.clipped is not None),
     )
     return inequality.scene(solution.x), Trace.of(solution)
 

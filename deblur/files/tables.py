@@ -23,7 +23,9 @@ def parse_table(data: bytes, max_side: int) -> tuple[np.ndarray, list[str]]:
         raise ValueError("it is an array as printed on screen, which rounds and wraps; use savetxt or writematrix")
     lines = {number: COMMENT.sub("", line) for number, line in enumerate(text.splitlines(), 1)}
     lines = {
-        number: line for number, line in lines.items() if line.strip(' \t,;"') and not line.lower().startswith("sep=")
+        number: line
+        for number, line in lines.items()
+        if line.strip(' \t,;"') and not line.lower().startswith(("sep=", "```"))
     }
     notes, headed = [], False
     while lines and _is_heading(lines[first := min(lines)]):
@@ -38,6 +40,8 @@ def parse_table(data: bytes, max_side: int) -> tuple[np.ndarray, list[str]]:
     if any("," in cell for cell in cells) and any("." in cell for cell in cells):
         raise ValueError("its numbers have both points and commas; use one decimal mark and no thousands separator")
     _refuse_thousands(cells)
+    if delimiter and all(line.rstrip(" ").endswith(delimiter) for line in lines.values()):
+        notes.append("its last column is empty, and is passed over")
     width = len(rows[first := min(rows)])
     for number, row in rows.items():
         if len(row) != width:

@@ -24,6 +24,7 @@ COMMAS = PLAIN.replace(",", ";").replace(".", ",")
         b"# measured\n\n1e-1,0.25,0,\n,,,\n\n.05,0.5,0.1,\n\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*last column is empty")
 def test_tables_as_people_save_them(tmp_path, content):
     (tmp_path / "k.csv").write_bytes(content)
     np.testing.assert_allclose(kernels.load(tmp_path / "k.csv"), TABLE, atol=1e-7)

@@ -20,8 +20,8 @@ FIRST_SIDE = 11
 FIRST_EDGE_COST, LAST_EDGE_COST = 0.3, 0.04  # the price falls, so that the strongest edges decide first
 STAGES = (130**2, 280**2, 565**2)  # pixels of a level
 # By stage: small, medium and large levels; then those seen only in a crop, at full size and in a camera's whole frame.
-ROUNDS, SURVIVORS = (14, 12, 7, 4, 9), (4, 3, 2, 1, 1)
-CROP = 400
+ROUNDS, SURVIVORS = (14, 12, 7, 4, 14), (4, 3, 2, 1, 1)
+CROP, WHOLE_FRAME = 400, 4
 NEW_STARTS_UNDER = (22, 22, 9, 0, 0)  # the leader's reach
 LIGHT_IF_OVER = -0.2  # cameras blur the light, so a near tie goes to that
 LONGEST_BY_EDGES = (math.inf, math.inf, 24, 0, 12)  # the reach past which no finer level looks at edges
@@ -67,35 +67,21 @@ def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Sh
         progress(1 - (level + 2) / (top + 2))
         pixels, most = math.prod(pyramid.shape(level)), int(longest / 2**level) | 1
         stage = sum(pixels > limit for limit in STAGES) + (pixels > STAGES[-1] and level > 0)
-        proposals = [one._replace(kernel=_enlarged(one.kernel, most)) for one in proposals[: SURVIVORS[stage]]]
-        both_tones = stage == 4 and pyramid.tone is not None
-        if both_tones:  # a camera's whole frame is worth it
-            proposals = [
-                proposals[0]._replace(recipe=proposals[0].recipe._replace(in_light=light)) for light in (False, True)
-            ]
-        # A new start can only win where the leader is hardly longer than it could become.
-        reach = max(support.reaches(proposals[0].kernel)) if proposals else 0
-        if not proposals or reach < NEW_STARTS_UNDER[stage]:
-            proposals += [
-                Proposal(_first_kernel(pyramid.device), recipe) for recipe in RECIPES[: 3 if stage < 2 else 1]
-            ]
+        proposals = _entrants(
+            pyramid, [one._replace(kernel=_enlarged(one.kernel, most)) for one in proposals[: SURVIVORS[stage]]], stage
+        )
         view = pyramid.view(level, max(CROP, 5 * max(one.kernel.shape[-1] for one in proposals)))
         kernels = yield [_rounds(view, one, stage) for one in proposals]
+        proposals = [one._replace(kernel=kernel) for one, kernel in zip(proposals, kernels, strict=True)]
         # Twice as long, its faint parts would be lost in a crop's noise, so the spectrum takes over from here.
         last = level == 0 or max(support.reaches(kernels[0])) > LONGEST_BY_EDGES[stage]
-        proposals = [one._replace(kernel=kernel) for one, kernel in zip(proposals, kernels, strict=True)]
-        if both_tones:
+        if stage == WHOLE_FRAME and len(proposals) == 2:
             # Each kernel favours the curve that it was fitted under, so both have a vote.
-            votes = (
-                pyramid.lead_of_light(support.resampled(one, one.shape[-1] << level | 1, 2**level)) for one in kernels
-            )
-            proposals = [proposals[sum(votes) > LIGHT_IF_OVER]]
-        if last and stage < 4:
-            proposals.append(
-                proposals[0]._replace(
-                    kernel=support.without_islands(support.unit_sum(support.denoised(proposals[0].kernel, HARDER_CUT)))
-                )
-            )
+            enlarged = (support.resampled(one, one.shape[-1] << level | 1, 2**level) for one in kernels)
+            proposals = [proposals[sum(map(pyramid.lead_of_light, enlarged)) > LIGHT_IF_OVER]]
+        if last and stage != WHOLE_FRAME:
+            clear = support.without_islands(support.unit_sum(support.denoised(kernels[0], HARDER_CUT)))
+            proposals.append(proposals[0]._replace(kernel=clear))
         if len(proposals) > 1 or last:
             evidence = yield from judged(pyramid, level, [one.kernel[0, 0] for one in proposals])
             proposals = [proposals[n] for n in sorted(range(len(evidence)), key=lambda n: -evidence[n].score)]
@@ -107,13 +93,18 @@ def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Sh
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
         kernel = yield from polished(pyramid, finer, kernel, proposals[0].recipe.in_light, level > 0)
     ringing = yield from rings(pyramid, kernel)
-    return Shake(
-        support.trimmed(kernel),
-        max(evidence, key=lambda one: one.score),
-        level,
-        ringing,
-        (yield from kernel_error(pyramid, kernel)),
-    )
+    error = yield from kernel_error(pyramid, kernel)
+    return Shake(support.trimmed(kernel), max(evidence, key=lambda one: one.score), level, ringing, error)
+
+
+def _entrants(pyramid: Pyramid, survivors: list[Proposal], stage: int) -> list[Proposal]:
+    if survivors and stage == WHOLE_FRAME and pyramid.tone is not None:  # worth trying under both curves
+        (leader,) = survivors
+        return [leader._replace(recipe=leader.recipe._replace(in_light=light)) for light in (False, True)]
+    # A new start can only win where the leader is hardly longer than it could become.
+    if survivors and max(support.reaches(survivors[0].kernel)) >= NEW_STARTS_UNDER[stage]:
+        return survivors
+    return survivors + [Proposal(_first_kernel(pyramid.device), recipe) for recipe in RECIPES[: 3 if stage < 2 else 1]]
 
 
 def _first_kernel(device: torch.device) -> Tensor:
@@ -139,7 +130,7 @@ def _rounds(view: View, proposal: Proposal, stage: int) -> Call:
     trusted = view.unclipped if recipe.skips_highlights else view.known
     say = _balanced(picture) if recipe.balances_directions else torch.ones_like(picture)
     # A long kernel's broad parts grow fainter with every level, and by then the coarse ones have vouched for them.
-    cut = GENTLE_CUT if stage == 4 and kernel.shape[-1] > 25 else support.PEAK_CUT
+    cut = GENTLE_CUT if stage == WHOLE_FRAME and kernel.shape[-1] > 25 else support.PEAK_CUT
     settings = (kernel.new_full((1, 1, 1, 1), value) for value in (recipe.evenness, cut, recipe.keeps_tails))
     return Call(free_form.refined, (picture, view.known, trusted, say, kernel, costs[None], *settings))
 
