@@ -8,7 +8,7 @@ import numpy as np
 from .. import __version__
 from ..files import formats, pictures
 from ..files.atomic import write_atomically
-from ..files.convert import displayed
+from ..files.convert import agreed_white, displayed
 from ..files.errors import naming
 from ..files.page import Page, Picture
 from ..kernels.loading import write_kernel
@@ -59,7 +59,7 @@ def _plot(path: Path, source: Path, part: Part, kernel: np.ndarray, overwrite: b
     assert part.report is not None
     report, versions = part.report, {"sharp": part.sharp, "blurred": part.blurred, "restored": part.restored}
     with naming(path, "cannot be written: "):
-        if part.is_volume or report.poisson:
+        if part.is_volume or report.poisson or (part.blurred[0].model == "grey" and not agreed_white(part.blurred[0])):
             shown = {title: _stretched(pages, part.is_volume) for title, pages in versions.items() if pages}
         else:
             shown = {title: displayed(pages[0], like=part.blurred[0]) for title, pages in versions.items() if pages}

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage, optimize
 
 BRIGHT = 15.0  # sigmas of the sky
-MOST_STARS, FEWEST_STARS = 60, 5
+MOST_STARS, FEWEST_STARS, BRIGHTEST = 60, 5, 20
 NARROWEST, WIDEST = 1.6, 24.0  # FWHM in pixels; a narrower peak is a hot pixel or a cosmic ray, or needs no help
 ALIKE = 1.25  # the stars of one picture differ in width by less than this factor
-LEAST_SHARE = 0.4  # of the bright peaks must be such stars
+LEAST_SHARE = 0.4  # of the brightest peaks must be such stars
 
 
 def measured_kernel(grey: np.ndarray, clipping: float, insist: bool) -> np.ndarray | None:
@@ -29,10 +29,10 @@ def measured_kernel(grey: np.ndarray, clipping: float, insist: bool) -> np.ndarr
     usable = (widths > NARROWEST) & (widths < WIDEST)
     if not usable.any():
         return None
-    # Galaxies and close pairs are wider than stars, and nothing real is narrower.
-    fwhm = float(np.quantile(widths[usable], 0.3))
+    # Galaxies and pairs are wider than stars, and nothing real is narrower. Faint peaks may be a galaxy's knots.
+    fwhm = float(np.quantile(widths[usable][:BRIGHTEST], 0.3))
     usable &= (widths < ALIKE * fwhm) & (widths > fwhm / ALIKE)
-    reach, is_field = math.ceil(3 * fwhm), usable.sum() >= LEAST_SHARE * (widths > NARROWEST).sum()
+    reach, is_field = math.ceil(3 * fwhm), usable[widths > NARROWEST][:BRIGHTEST].mean() >= LEAST_SHARE
     stamps = []
     for peak in peaks[usable]:
         window = tuple(slice(max(0, place - reach - 2), place + reach + 3) for place in peak)

@@ -38,7 +38,7 @@ def without_camera_offset(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
         return kernel, []
     bead, moved = centred(bead, always_crop=True)
     return bead, [
-        f"a background that held {ground * kernel.size / kernel.sum():.0%} of the kernel's light is taken off it",
+        "an even background, such as a camera's offset, is taken off the kernel",
         *moved,
     ]
 
@@ -77,6 +77,7 @@ def centred(kernel: np.ndarray, always_crop: bool = False) -> tuple[np.ndarray, 
     shifts = [
         f"{shift:+d} px in {axis}"
         for shift, axis in zip(np.round(middle - centre).astype(int)[::-1], "xyz", strict=False)
+        if shift
     ]
     return moved, [f"the kernel is centred, by {' and '.join(shifts)}"] * bool(is_off)
 

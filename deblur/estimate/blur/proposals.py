@@ -87,11 +87,12 @@ def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Sh
             proposals = [proposals[n] for n in sorted(range(len(evidence)), key=lambda n: -evidence[n].score)]
         if last:
             break
-    kernel = proposals[0].kernel
+    # Elsewhere a recipe may have won for reasons other than its tone curve.
+    kernel, in_light = proposals[0].kernel, stage == WHOLE_FRAME and proposals[0].recipe.in_light
     for finer in range(max(0, level - 1), -1, -1):
         progress(1 - (finer + 1) / (top + 2))
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
-        kernel = yield from polished(pyramid, finer, kernel, proposals[0].recipe.in_light, level > 0)
+        kernel = yield from polished(pyramid, finer, kernel, in_light, level > 0)
     ringing = yield from rings(pyramid, kernel)
     error = yield from kernel_error(pyramid, kernel)
     return Shake(support.trimmed(kernel), max(evidence, key=lambda one: one.score), level, ringing, error)
