@@ -6,6 +6,7 @@ from typing import Any
 from .. import vi
 
 USUAL_ITERATIONS = 20
+SMALL = 110**2  # pixels
 
 
 @dataclass(frozen=True)
@@ -76,15 +77,16 @@ def solver_for(method: Method, clipped: bool = False) -> vi.Solver:
     return SOLVERS[method.solver] if isinstance(method.solver, str) else method.solver
 
 
-def stopping(method: Method, clipped: bool) -> dict[str, Any]:
+def stopping(method: Method, clipped: bool, pixels: int) -> dict[str, Any]:
     """Tolerances are in units of the picture's noise."""
+    least = 4 if pixels < SMALL else 1  # a small picture is mostly border, which the first guess held still
     if (
         clipped
         and method.iterations is None
         and (method.solver, method.prior, method.constraint) == ("itsegm", "tv", None)
     ):
         # A lamp may be many times brighter than white, and takes long to rise that far.
-        return {"min_iterations": method.paced_by or 1, "max_iterations": 150, "tolerance": 0.2, "stop": "change"}
+        return {"min_iterations": method.paced_by or least, "max_iterations": 150, "tolerance": 0.2, "stop": "change"}
     if count := method.iterations or method.paced_by:
         return {"max_iterations": count, "tolerance": 0}
     if method.constraint is not None:
@@ -92,5 +94,5 @@ def stopping(method: Method, clipped: bool) -> dict[str, Any]:
     if method.prior == "none":  # stopping early is all that holds the noise back
         return {"max_iterations": 4 if method.solver == "itsegm" else 12, "tolerance": 0}
     if method.solver == "itsegm":
-        return {"max_iterations": USUAL_ITERATIONS, "tolerance": 0.17, "stop": "change"}
+        return {"min_iterations": least, "max_iterations": USUAL_ITERATIONS, "tolerance": 0.17, "stop": "change"}
     return {"min_iterations": 10, "max_iterations": 100, "tolerance": 0.03}

@@ -104,7 +104,7 @@ def _variational(
         previous,
         start,
         metrics=metrics,
-        **stopping(method, canvas.clipped is not None),
+        **stopping(method, canvas.clipped is not None, math.prod(observation.picture.shape[2:])),
     )
     return inequality.scene(solution.x), Trace.of(solution)
 

@@ -107,7 +107,7 @@ def _cheapest_spans(observation: Observation, cached: int, room: int) -> list[li
 
 def _margin(reach: int, axes: int) -> int:
     """An error at a tile's edge rings over a few kernel lengths. A volume's kernel is mostly a faint skirt."""
-    return reach + min(3 * reach, 60) + 4 if axes == 2 else reach // 4 + 6
+    return reach + min(3 * reach, 50) + 14 if axes == 2 else reach // 4 + 6
 
 
 def _spans(length: int, margin: int, count: int) -> list[Span]:

@@ -1,5 +1,7 @@
 """Flat areas that end in a step, which no blur would have left: letterboxes, filled margins and boxes."""
 
+from functools import reduce
+
 import numpy as np
 from scipy import ndimage
 
@@ -20,7 +22,7 @@ def _flat_areas(grey: np.ndarray, clipped: np.ndarray) -> np.ndarray:
     height, width = grey.shape
     shifts = [np.s_[y : height - 2 + y, x : width - 2 + x] for y in range(3) for x in range(3)]
     cores, flat = (
-        np.logical_and.reduce([grey[shift] == grey[shifts[4]] for shift in shifts]),
+        reduce(np.logical_and, (grey[shift] == grey[shifts[4]] for shift in shifts)),
         np.zeros(grey.shape, bool),
     )
     if np.count_nonzero(cores) < LEAST_AREA:

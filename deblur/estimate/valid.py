@@ -1,5 +1,7 @@
 """Sharp pixels that the blur never touched: borders, stamps, hot pixels and the like."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -11,7 +13,7 @@ from ..tensors.filters import inpainted, local_max
 from ..tensors.units import thinned
 
 SMALLEST_SIDE = 32
-TILE, TILE_MARGIN = 1024, 32
+TILE, TILE_MARGIN, BAND = 1024, 32, 2**22
 # An outlier passes this many robust sigmas and this share of the picture's range.
 SIGMAS, LEAST_JUMP = 6.0, 0.07
 MOST_OUTLIERS = 0.06  # of a tile; more is a sharp picture, or a wrong kernel
@@ -29,7 +31,9 @@ def without_foreign(
         return valid, counts
     blur = gaussian(9, 1.2)[None, None].to(like) if kernel is None else kernel.mean(1, keepdim=True)
     grey = _grey(batch, valid, like)
-    for n in (_has_jumps(grey, stark=kernel is None) | _has_flat_edge(grey)).nonzero().flatten().tolist():
+    bands = grey.tensor_split(math.ceil(grey[0].numel() / BAND), 2)  # so that no difference is as large as the picture
+    suspects = torch.stack([_has_flat_edge(grey), *(_has_jumps(band, stark=kernel is None) for band in bands)]).any(0)
+    for n in suspects.nonzero().flatten().tolist():
         one = slice(n, n + 1)
         known = (
             torch.ones_like(grey[one], dtype=torch.bool)
@@ -61,7 +65,8 @@ def _grey(batch: Tensor, valid: Tensor | None, like: Tensor) -> Tensor:
     """From about 0 to 1. The range is that of most pixels, so that a hot one does not set it."""
     grey = batch[:, :1].to(like, copy=True)
     for plane in batch[:, 1:].split(1, 1) if batch.shape[1] > 1 else ():
-        grey += plane.to(like)
+        for sums, rows in zip(grey.split(TILE, 2), plane.split(TILE, 2), strict=True):
+            sums += rows.to(like)
     if valid is not None:
         known = valid.all(1, keepdim=True).to(like.device)
         grey = inpainted(grey.masked_fill_(~known, 0), known.to(like))
@@ -97,7 +102,7 @@ def _outliers_in_tiles(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Ten
     frame, foreign = tuple(grey.shape[2:]), torch.zeros_like(known)
     tile = tuple(min(TILE, length) for length in frame)
     starts = [
-        sorted({*range(0, length - side, side - TILE_MARGIN), length - side})
+        sorted({*range(0, length - side, TILE - TILE_MARGIN), length - side})
         for length, side in zip(frame, tile, strict=True)
     ]
     for corner in ((top, left) for top in starts[0] for left in starts[1]):

@@ -25,7 +25,7 @@ def parse_table(data: bytes, max_side: int) -> tuple[np.ndarray, list[str]]:
     lines = {
         number: line
         for number, line in lines.items()
-        if line.strip(' \t,;"') and not line.lower().startswith(("sep=", "```"))
+        if re.search(r'[^\s,;"]', line) and not line.lower().startswith(("sep=", "```"))
     }
     notes, headed = [], False
     while lines and _is_heading(lines[first := min(lines)]):
@@ -47,6 +47,8 @@ def parse_table(data: bytes, max_side: int) -> tuple[np.ndarray, list[str]]:
         if len(row) != width:
             raise ValueError(f"line {number} has {len(row) - margin} values, but line {first} has {width - margin}")
     table = np.array([[_number(cell, number) for cell in row[margin:]] for number, row in rows.items()])
+    if not table.size:
+        raise ValueError("it holds no numbers")
     _refuse_labels(table, first, headed)
     return table, notes
 

@@ -69,6 +69,8 @@ def periodogram(patches: Tensor, patch: Shape) -> Tensor:
 
 def smeared(spectrum: Tensor, dimensions: int = 2) -> Tensor:
     """A power spectrum as it looks through the Hann window, which spreads each bin by (1, 4, 1) / 6."""
+    if spectrum.shape[-1] < 2:
+        return spectrum
     whole = tuple(range(-dimensions, -1))
     for axis in whole:
         spectrum = (spectrum.roll(1, axis) + spectrum.roll(-1, axis)).add_(spectrum, alpha=4)

@@ -86,3 +86,11 @@ def test_a_bead_is_freed_of_its_offset_and_centred():
     assert "background" in result.notes[0] and "centred" in result.notes[1]
     assert psnr(result.image, sharp) > psnr(restore(blurred, kernel).image, sharp) - 0.3
     assert restore(blurred, kernels.moffat(4, 2)).notes == ()  # its wings are no background
+
+
+@pytest.mark.parametrize("shape", [(24, 24), (32, 32), (33, 47), (26, 200), (70, 64)])
+def test_small_and_narrow_pictures_are_examined_without_an_error(shape):
+    picture = to_bytes(BLURRED[: shape[0], : shape[1]])
+    picture[5, 7] = 255
+    for kernel in None, kernels.box(3), kernels.disk(20):
+        assert restore(picture, kernel).image.shape == shape

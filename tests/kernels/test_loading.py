@@ -50,6 +50,7 @@ def test_tables_as_people_save_them(tmp_path, content):
         ("1.0e-03 *\n1 2\n", "printed"),
         ("0 0\n0 0\n", "all zero"),
         ("", "no numbers"),
+        ("\x1f", "no numbers"),
         ("1 " * 1030, "over the limit of 1025"),
     ],
 )

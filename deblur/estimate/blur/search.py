@@ -108,6 +108,10 @@ def finalists(
 
 def verdict(found: Finalists, free_form: bool = False) -> Estimate:
     plainly = found.edge_width >= PLAINLY_BLURRED
+    if found.fitted and found.fitted_evidence and _is_suspect(found.fitted.kernel, found.edge_width):
+        # A restored picture still lacks what its blur had erased, and that must not be undone a second time.
+        is_round = not found.fitted.name.startswith("motion")
+        found = found._replace(fitted=None) if is_round and found.fitted_evidence.sparsity < LEAST_SPARSITY else found
     fallback = found.fitted or Estimate(torch.ones(1, 1), "none", (TURNED_DOWN,) if plainly and found.shake else ())
     if found.shake is None:
         return fallback
@@ -126,6 +130,11 @@ def verdict(found: Finalists, free_form: bool = False) -> Estimate:
     if rings or (not plainly and evidence.sparsity < LEAST_SPARSITY):
         return found.fitted or fallback._replace(notes=(RINGS,) * plainly)
     return _by_margin(kernel, "shake", margin)._replace(error=shake.error)
+
+
+def _is_suspect(kernel: Tensor, width: float) -> bool:
+    """Whether the edges are hardly wide enough to have come from this blur."""
+    return width < max(BLURRED, min(PLAINLY_BLURRED, edge_width_under(kernel)))
 
 
 def _is_beaten(found: Finalists, evidence: Evidence, blocky: float) -> bool:
@@ -177,6 +186,7 @@ def _fitted(view: View, has_tone: bool, found: Finalists, narrow: bool, edged: b
         fit = min(fit, in_light)
     spec = parametric.on_the_safe_side(fit.spec, found.blocky)
     decisive = -fit.loss > DECISIVE_GAIN[spec.family] and edge_width_under(spec.kernel()) > max(0.8 * width, 4)
+    decisive = decisive and (spec.family == "motion" or not _is_suspect(spec.kernel(), width))
     margin = WEAK_MARGIN if width >= BLURRED and pin > PINNED else -fit.loss - least
     return found._replace(fitted=_by_margin(spec.kernel(), str(spec), margin), pin=pin), decisive
 

@@ -93,6 +93,11 @@ def test_a_wrong_proposal_is_turned_down():
     assert swings == [False, True]
 
 
+def test_our_own_result_is_left_alone():
+    once = restore(to_bytes(photograph(skimage.data.chelsea()[:260, 100:360] / 255, kernels.disk(4))[1]))
+    assert once.blur != "none" and restore(once.image).blur == "none"
+
+
 def test_a_small_crop_of_print_is_restored():
     sharp, blurred = photograph(0.9 - 0.8 * printed((52, 190), "AB 1234 CD", 30, (10, 8)), kernels.motion(11, 15))
     assert psnr(restore(blurred).image, sharp) > psnr(blurred, sharp) + 3
