@@ -72,7 +72,7 @@ def _in_tiles(
 ) -> Trace:
     # The middle tile finds when to stop, and the rest stop with it: unequal counts would show as seams.
     tiles = list(itertools.product(*[along[len(along) // 2 :] + along[: len(along) // 2] for along in spans]))
-    traces = []
+    traces: list[Trace] = []
     for number, tile in enumerate(tiles):
         piece = observation.window(tuple([read for _, read in tile]))
         core = tuple([slice(given.start - read.start, given.stop - read.start) for given, read in tile])
@@ -80,8 +80,9 @@ def _in_tiles(
             piece, method, part_of(progress, number, len(tiles)), core
         )
         method = replace(method, paced_by=method.paced_by or min(len(trace.residual), USUAL_ITERATIONS))
-        traces.append(trace)
-    return Trace.joined(traces).pooled(len(tiles))
+        # Joined at once: small tensors that outlive their tile would each pin a large hole in the heap.
+        traces = [Trace.joined([*traces, trace])]
+    return traces[0].pooled(len(tiles))
 
 
 def _cheapest_spans(observation: Observation, cached: int, room: int) -> list[list[Span]]:

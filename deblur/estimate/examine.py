@@ -10,7 +10,7 @@ from torch import Tensor
 from ..engine.formation import Formation, Observation, Photons, Statistics, selected
 from ..engine.methods import Method
 from ..kernels.cleaning import cleaned_bead
-from ..tensors import arrays
+from ..tensors import arrays, patches
 from ..tensors.filters import inpainted, spatial
 from ..tensors.units import Units, thinned
 from . import camera, stars
@@ -23,6 +23,7 @@ from .tone import blurred_in_light
 from .valid import without_foreign
 
 LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight
+SECOND_OPINION = 1024  # pixels a side
 SENSOR_WHITES = (1023, 4095, 16383)  # cameras of 10 to 14 bits leave the top of 16 bits unused
 AXIAL_RESOLUTION = 3.5  # a microscope's blur is about this many times longer than it is wide
 
@@ -105,10 +106,8 @@ def _examined(batch: Tensor, given: Given, method: Method, numbers: list[int], f
                         notes[n].append(
                             f"{foreign[n]:,} sharp pixels (a border, a stamp or hot pixels) are left as they are"
                         )
-                    own, seen = batch[n : n + 1], selected(valid, slice(n, n + 1))
-                    if given.doubts_kernel and plainly_wrong(
-                        Pyramid(own, seen, None, None, kernel.device), selected(kernel, slice(n, n + 1))
-                    ):
+                    one = slice(n, n + 1)
+                    if given.doubts_kernel and _does_not_fit(batch[one], selected(valid, one), selected(kernel, one)):
                         notes[n].append("warning: the given blur does not seem to fit this picture; try without it")
             elif given.noise is None and not given.linear and method.prior == "tv" and method.constraint is None:
                 photons = camera.has_photon_noise(batch, valid, kernel)
@@ -130,6 +129,17 @@ def _examined(batch: Tensor, given: Given, method: Method, numbers: list[int], f
         said = [findings._replace(notes=tuple(notes[n])) for n in members]
         groups.append(Examined([numbers[n] for n in members], observation, given.kernel, noise, method.prior, said))
     return groups
+
+
+def _does_not_fit(picture: Tensor, valid: Tensor | None, kernel: Tensor) -> bool:
+    """The middle of a large picture is enough to tell."""
+    patch = tuple(min(side, SECOND_OPINION) for side in picture.shape[2:])
+    (corner,) = patches.corners(tuple(picture.shape[2:]), patch, 1)
+    middle, seen = (
+        patches.window(picture, corner, patch),
+        None if valid is None else patches.window(valid, corner, patch),
+    )
+    return plainly_wrong(Pyramid(middle, seen, None, None, kernel.device), kernel)
 
 
 def _rows(batch: Tensor, which: slice | list[int]) -> Tensor:

@@ -133,7 +133,7 @@ def _rounds(view: View, proposal: Proposal, stage: int) -> Call:
     # A long kernel's broad parts grow fainter with every level, and by then the coarse ones have vouched for them.
     cut = GENTLE_CUT if stage == WHOLE_FRAME and kernel.shape[-1] > 25 else support.PEAK_CUT
     settings = (kernel.new_full((1, 1, 1, 1), value) for value in (recipe.evenness, cut, recipe.keeps_tails))
-    return Call(free_form.refined, (picture, view.known, trusted, say, kernel, costs[None], *settings))
+    return Call(free_form.refined, (picture, view.known, trusted, say, kernel, costs[None], *settings), is_costly=True)
 
 
 def _balanced(picture: Tensor) -> Tensor:

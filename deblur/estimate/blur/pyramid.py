@@ -139,8 +139,10 @@ class Pyramid:
             elif level == 1:
                 height, width = self.shape(0)
                 rows = max(2, BAND // width // 2 * 2)
-                bands = [self._layers((top, 0), (rows, width)) for top in range(0, height - 1, rows)]
-                self._levels[1] = torch.cat([block_mean(band, 2) for band in bands], 2)
+                halved = torch.empty(1, len(View._fields), *self.shape(1), dtype=torch.float32, device=self.device)
+                for top in range(0, height - 1, rows):
+                    halved[:, :, top // 2 : (top + rows) // 2] = block_mean(self._layers((top, 0), (rows, width)), 2)
+                self._levels[1] = halved
             else:
                 self._levels[level] = interpolate(
                     self._level(level - 1), self.shape(level), mode="bilinear", antialias=True

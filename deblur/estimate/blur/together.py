@@ -21,6 +21,7 @@ class Call(NamedTuple):
     function: Callable[..., Tensor]  # of the tensors, then the settings; it treats the rows of axis 0 apart
     tensors: tuple[Tensor, ...]
     settings: tuple[Hashable, ...] = ()
+    is_costly: bool = False
 
 
 Search = Generator[list[Call], list[Tensor], Outcome]
@@ -36,9 +37,9 @@ def run_together(searches: Sequence[Search[Outcome]]) -> list[Outcome]:
                 waiting[number] = next(searches[number]) if answer is None else searches[number].send(answer)
             except StopIteration as stop:
                 outcomes[number] = stop.value
-        # Those that are ahead wait for the others, so that searches of unequal length fall into step again.
-        first = min((calls[0].function.__name__ for calls in waiting.values()), default=None)
-        due = {number: waiting.pop(number) for number in list(waiting) if waiting[number][0].function.__name__ == first}
+        # Costly calls wait while there are cheap ones, so that searches of unequal length fall into step again.
+        cheap = [number for number, calls in waiting.items() if not calls[0].is_costly]
+        due = {number: waiting.pop(number) for number in cheap or list(waiting)}
         results = iter(_answered([call for calls in due.values() for call in calls]))
         answers = {number: [next(results) for _ in calls] for number, calls in due.items()}
     return [outcomes[number] for number in range(len(searches))]
@@ -49,7 +50,7 @@ def _answered(calls: list[Call]) -> list[Tensor]:
     for number, call in enumerate(calls):
         kinds[call.function, call.settings, *(tensor.shape[1:] for tensor in call.tensors)].append(number)
     for numbers in kinds.values():
-        function, tensors, settings = calls[numbers[0]]
+        function, tensors, settings, _ = calls[numbers[0]]
         room = CPU_SAMPLES if tensors[0].device.type == "cpu" else GPU_SAMPLES
         count = max(1, room // max(tensor.numel() for tensor in tensors))
         for batch in (numbers[start : start + count] for start in range(0, len(numbers), count)):
