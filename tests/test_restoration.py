@@ -135,6 +135,12 @@ def test_history_has_the_papers_snr_for_each_iteration():
     assert history.snr is None and history.residual.shape == history.step_size.shape == (5,)
 
 
+def test_a_dark_rim_does_not_ring_in_a_picture_with_little_noise():
+    sharp = 0.5 + 0.4 * camera(150)
+    blurred = deblur.Blur(GAUSSIAN, "zeros")(torch.tensor(sharp)) + 5e-4 * torch.randn(150, 150)
+    assert psnr(restore(blurred, GAUSSIAN, iterations=20).image, sharp) > psnr(blurred, sharp) + 8
+
+
 def test_no_prior_is_least_squares():
     sharp, blurred = photograph(camera(64), noise=0.01)
     assert psnr(restore(blurred, GAUSSIAN, prior="none").image, sharp) > psnr(blurred, sharp) + 1.5

@@ -61,7 +61,7 @@ class Canvas:
         self.clipped = None if clipped is None else self.embed(clipped.to(picture)) * self.observed
         # How far the kernel reaches over the border decides how much the first guess must do about it.
         reach = max(kernel.shape[2:])
-        self._border_steps = 0 if reach <= 9 else min(max(2, (reach - 15) // 6), HOLE_STEPS)
+        self.border_steps = 0 if reach <= 9 else min(max(2, (reach - 15) // 6), HOLE_STEPS)
         self._holes = _holes(valid, clipped)
 
     def crop(self, scene: Tensor) -> Tensor:
@@ -76,7 +76,7 @@ class Canvas:
         penalty = smoothness * self.laplacian
         inverse = (self.power + penalty).reciprocal()
         data = fourier.forward(
-            self._completed(penalty * inverse, max(least_border_steps, self._border_steps)), self.shape
+            self._completed(penalty * inverse, max(least_border_steps, self.border_steps)), self.shape
         )
         return data * (self.transfer.conj() * inverse), data
 

@@ -12,6 +12,7 @@ from torch import Tensor
 from ..tensors import fourier
 from ..tensors.colour import mixed, opponent_matrix
 from ..tensors.filters import each
+from ..vi.algebra import descend
 from .canvas import Canvas
 from .data_terms import LeastSquares
 from .priors.tv import TotalVariation
@@ -19,6 +20,7 @@ from .priors.tv import TotalVariation
 CURVATURE = 0.64  # c, as a share of the prior's greatest curvature λ/ε
 NO_PRIOR_CURVATURE = 12.0  # without the prior, a heavy c keeps noise out of the first iterations
 WARM_STEPS, WARM_STEP, WARM_INERTIA = 3, 1.1, 0.85
+SUSPECT_MISFIT = 3.0  # variances of the noise
 
 
 class Inequality:
@@ -26,6 +28,7 @@ class Inequality:
         """Without the prior, its weight only shapes M. `euclidean` makes M a multiple of the identity."""
         self.canvas, self.prior, self.with_prior = canvas, prior, with_prior
         self._warm_steps = WARM_STEPS if with_prior and not euclidean else 0
+        self._noise = noise
         self._data_term, self._opponent = LeastSquares(canvas), opponent_matrix(canvas.data)
         smoothness = (CURVATURE if with_prior else NO_PRIOR_CURVATURE) * prior.weight / prior.epsilon
         self._first_smoothness = prior.first_smoothness if with_prior else smoothness
@@ -84,13 +87,23 @@ class Inequality:
             previous = point = (
                 point * ((self._passed + penalty) / (self._passed + self.prior.stiffness * penalty))[..., None]
             )
-        data = -data
+        step, data = WARM_STEP * self._trust_in_border(scene, data), -data
         for n in range(self._warm_steps):
             ahead = torch.lerp(point, previous, -WARM_INERTIA) if n else point
             spectrum = torch.view_as_complex(ahead) * self._unwhiten
             misfit = torch.addcmul(data, self._to_rgb(spectrum), self.canvas.transfer, value=self._pixels)
-            previous, point = point, torch.add(ahead, self._gradient(spectrum, misfit), alpha=-WARM_STEP)
+            previous, point = point, descend(ahead, step[..., None], self._gradient(spectrum, misfit))
         return previous, point
+
+    def _trust_in_border(self, scene: Tensor, data: Tensor) -> Tensor:
+        """From 0 to 1. A border that was only bridged may be far wrong, and steps that hold it still would ring."""
+        if self.canvas.border_steps:
+            return torch.ones_like(self._noise)
+        misfit = fourier.power(torch.addcmul(data, scene, self.canvas.transfer, value=-1)).mean(
+            each(data), keepdim=True
+        )
+        ratio = misfit / (self._pixels * self._noise.square() * data.shape[1])
+        return (2 - ratio / SUSPECT_MISFIT).clamp(0, 1)
 
     def operator(self, point: Tensor) -> Tensor:
         """A, as the M-product sees it."""

@@ -89,11 +89,11 @@ def _cheapest_spans(observation: Observation, cached: int, room: int) -> list[li
     frame, kernel = tuple(observation.picture.shape[2:]), tuple(observation.formation.kernel.shape[2:])
     margins = [_margin(reach, len(frame)) for reach in kernel]
     options = []
-    # Tiles give at least a margin's width, and are tried with sides that fall by a tenth at a time.
+    # Tiles give at least half a margin, and are tried with sides that fall by a tenth at a time.
     for step in range(1 if math.prod(frame) <= cached else 50):
         side = max(frame) * 0.9**step
         counts = [
-            max(1, math.ceil((length - 2 * margin) / max(side - 2 * margin, margin)))
+            max(1, math.ceil((length - 2 * margin) / max(side - 2 * margin, margin // 2)))
             for length, margin in zip(frame, margins, strict=True)
         ]
         tile = [

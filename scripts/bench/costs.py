@@ -9,6 +9,7 @@ from torch import Tensor
 from deblur import kernels
 from deblur.blur import Blur
 from deblur.engine.canvas import canvas_shape
+from deblur.engine.inequality import WARM_STEPS
 from deblur.restoration import estimate_kernel, restore
 
 from .comparison import KERNEL, Case, timed
@@ -21,7 +22,7 @@ def table(case: Case, device: torch.device) -> str:
     large = torch.from_numpy(np.pad(case.blurred, [(0, 3 * side) for side in one.shape], "symmetric")).to(device)
     blur, count = Blur(kernel), int(restore(one, kernel).iterations)
     canvas = one.new_ones(canvas_shape((one.shape[0], one.shape[1]), (7, 7)))
-    pairs = 4 * count + 1  # two for each operator call, and one for the first guess and the result
+    pairs = 4 * count + WARM_STEPS + 1  # two for each operator call, one for each warm step, and one for both ends
     narrow, wide = (Blur(kernels.disk(radius), "reflect").to(device) for radius in (4.5, 127.5))
     under_narrow, under_wide = (disk(one) + 0.01 * torch.randn_like(one) for disk in (narrow, wide))
 
@@ -31,10 +32,10 @@ def table(case: Case, device: torch.device) -> str:
         return result
 
     rows: dict[str, tuple[Callable[[], Tensor], Tensor]] = {
-        f"`restore`, {count} iterations": (lambda: restore(one, kernel).image, one),
+        f"`restore`, {count} iteration(s)": (lambda: restore(one, kernel).image, one),
         f"its {pairs} FFT pairs alone": (transforms, one),
         "`restore`, noise given": (lambda: restore(one, kernel, noise=0.01).image, one),
-        "`restore`, 1 iteration": (lambda: restore(one, kernel, iterations=1).image, one),
+        "`restore`, `iterations=1`": (lambda: restore(one, kernel, iterations=1).image, one),
         "`restore`, 64 pictures of 128x128": (lambda: restore(small, kernel).image, small),
         "`restore`, 16 times the pixels": (lambda: restore(large, kernel).image, large),
         "`restore`, 9x9 disk": (lambda: restore(under_narrow, narrow.kernel).image, one),
