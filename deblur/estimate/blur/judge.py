@@ -17,7 +17,7 @@ from .likelihood import Likelihood
 from .pyramid import Pyramid
 from .together import Call, Search
 
-SPARSITY_WEIGHT = 0.3  # fitted by scripts/fit_judge.py
+SPARSITY_WEIGHT = 0.3  # see scripts/fit_judge.py
 SMOOTHNESS = 0.02
 CROP = 320
 RINGING = 1.2

@@ -31,7 +31,7 @@ LARGE = 1_500_000  # pixels
 WRONG_LOSS = 0.025
 GENTLE = 3.0
 # A free-form kernel's least score, under soft edges and under plainly blurred ones, and the lead that it needs over a
-# parametric blur for its many more degrees of freedom. scripts/fit_judge.py fits the first two.
+# parametric blur for its many more degrees of freedom. scripts/fit_judge.py scores the first two.
 SCORE_IF_SOFT, SCORE_IF_BLURRED, FREE_FORM_MARGIN = 0.06, 0.015, 0.015
 PLAINLY_BLURRED = 5.5
 LEAST_SPARSITY = -0.05  # under soft edges; a regular pattern can fool the spectrum, but not this
