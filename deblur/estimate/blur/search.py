@@ -34,6 +34,7 @@ GENTLE = 3.0
 # parametric blur for its many more degrees of freedom. scripts/fit_judge.py scores the first two.
 SCORE_IF_SOFT, SCORE_IF_BLURRED, FREE_FORM_MARGIN = 0.06, 0.015, 0.015
 PLAINLY_BLURRED = 5.5
+MOST_ERROR = 0.3  # under soft edges; quarters that disagree more show depth of field, not one blur
 LEAST_SPARSITY = -0.05  # under soft edges; a regular pattern can fool the spectrum, but not this
 # A free-form kernel that is hardly larger than JPEG's blocks also fits what those have done to the spectrum.
 BLOCKY, BLOCK_MARGIN, BLOCK_REACH = 0.6, 0.06, 24
@@ -127,7 +128,7 @@ def verdict(found: Finalists, free_form: bool = False) -> Estimate:
         or edge_width_under(kernel) < max(SLIGHT, 0.62 * found.edge_width)
     ):
         return fallback
-    if rings or (not plainly and evidence.sparsity < LEAST_SPARSITY):
+    if rings or (not plainly and (evidence.sparsity < LEAST_SPARSITY or error > MOST_ERROR)):
         return found.fitted or fallback._replace(notes=(RINGS,) * plainly)
     return _by_margin(kernel, "shake", margin)._replace(error=shake.error)
 

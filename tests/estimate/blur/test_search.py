@@ -87,6 +87,7 @@ def test_a_wrong_proposal_is_turned_down():
     for evidence, rings, word in (others[2], False, "no blur that was tried"), (right, True, "ringing"):
         found = search.verdict(search.Finalists(8, shake=Shake(wrong[2], evidence, 0, rings, 0.1)))
         assert found.name == "none" and word in found.notes[0]
+    assert search.verdict(search.Finalists(5, shake=Shake(true, right, 0, False, 0.4))).name == "none"
     swings = run_together(
         [judge.rings(pyramid, kernel[None, None]) for kernel in (kernels.disk(1.5), kernels.disk(25))]
     )
