@@ -127,6 +127,6 @@ def estimate_kernel(image: Kind) -> Kind:
     request = accept(image)
     with arrays.full_precision(request.batch.device):
         estimates = estimated_blurs(request.batch, request.given, lambda share: None)
-    found = stacked_kernels([estimate.kernel.to(request.given.strength) for estimate in estimates])
+    found = stacked_kernels([estimate.kernel for estimate in estimates])
     kernel: Any = found if image.ndim == 4 else found[0, 0]
     return kernel if isinstance(image, Tensor) else kernel.numpy()  # type: ignore[no-any-return]

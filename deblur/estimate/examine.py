@@ -56,8 +56,8 @@ def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[flo
     groups = []
     # Each by itself from here, since the size of one picture's kernel must not affect another's result.
     for n, estimate in enumerate(estimated_blurs(batch, given, progress)):
-        kernel = arrays.unit_sum(estimate.kernel.to(given.strength))
-        own = selected(given, slice(n, n + 1))._replace(kernel=kernel, kernel_error=estimate.error, doubts_kernel=False)
+        own = selected(given, slice(n, n + 1))
+        own = own._replace(kernel=estimate.kernel, kernel_error=estimate.error, doubts_kernel=False)
         own, prior = own._replace(strength=own.strength * estimate.gentleness), method.prior
         if (
             estimate.name == "stars"
@@ -88,7 +88,7 @@ def estimated_blurs(batch: Tensor, given: Given, progress: Callable[[float], Non
         valid = without_foreign(picture, valid, None, clippings[n : n + 1], given.strength)[0]
         pyramids.append(Pyramid(picture, valid, tone, clippings[n], given.strength.device))
     found.update(zip(rest, find_blurs(pyramids, given.blur == "shake", given.is_subject, progress), strict=True))
-    return [found[n] for n in range(len(batch))]
+    return [found[n]._replace(kernel=arrays.unit_sum(found[n].kernel.to(given.strength))) for n in range(len(batch))]
 
 
 def _examined(batch: Tensor, given: Given, method: Method, numbers: list[int], findings: Findings) -> list[Examined]:
