@@ -21,7 +21,7 @@ from .priors.sky import sky_under
 from .trace import Trace
 
 RUN = 10  # iterations between renewals
-FLAT_ITERATIONS, VOLUME_ITERATIONS, POINT_ITERATIONS = 60, 110, 150
+FLAT_ITERATIONS, VOLUME_ITERATIONS, POINT_ITERATIONS, NO_PRIOR_ITERATIONS = 60, 110, 150, 20
 DARKEST = 0.05  # of the mean level, at which the prior stops growing stiffer
 UNSEEN = 0.05  # the least weight in M, for the part of the scene whose light misses the frame
 POINT_WEIGHT, POINT_EDGE = 0.25, 0.5  # noise is smoothed away, and whatever rises well above it hardly at all
@@ -43,34 +43,31 @@ def solve(
         ones = torch.ones_like(photons.level)
         photons = photons._replace(slope_weight=POINT_WEIGHT * ones, bend_weight=0 * ones, edge=POINT_EDGE * ones)
     scene = previous = torch.maximum(_first_guess(canvas, photons) if flat and not points else canvas.data, floor)
-    usual = (
-        2 * RUN
-        if method.prior == "none"
-        else POINT_ITERATIONS
-        if points
-        else FLAT_ITERATIONS
-        if flat
-        else VOLUME_ITERATIONS
-    )
-    total, traces = method.iterations or usual, []
+    usual = POINT_ITERATIONS if points else FLAT_ITERATIONS if flat else VOLUME_ITERATIONS
+    total, traces = method.iterations or (NO_PRIOR_ITERATIONS if method.prior == "none" else usual), []
+
+    def run(previous: Tensor, scene: Tensor, done: int) -> tuple[Tensor, Tensor]:
+        """A function, so that one run's many arrays are freed before the next makes its own."""
+        inequality = _Inequality(canvas, scene, photons, strength, observation.formation.spacing)
+        scale = inequality.scale
+        metrics = {"watch": inequality.watch} | ({} if error is None else {"error": inequality.of_scene(error)})
+        solution = photon_solver(method, done).solve(
+            vi.Problem(inequality.operator, vi.Box(floor / scale)),
+            previous / scale,
+            scene / scale,
+            max_iterations=min(RUN, total - done),
+            tolerance=0,
+            metrics=metrics,
+        )
+        residual = solution.history.residual / math.sqrt(math.prod(canvas.shape))
+        traces.append(Trace.of(solution)._replace(residual=residual))
+        # Inertia carries over to the next run, unless it has overshot.
+        steady = (residual[-1] < 1.5 * residual[0]).view_as(strength).to(scene)
+        return torch.lerp(solution.x, inequality.latest[0], steady) * scale, solution.x * scale
+
     for done in range(0, total, RUN):
         progress(done / total)
-        inequality = _Inequality(canvas, scene, photons, strength, observation.formation.spacing)
-        metrics = {"watch": inequality.watch} | ({} if error is None else {"error": inequality.of_scene(error)})
-        starts, problem = (
-            (previous / inequality.scale, scene / inequality.scale),
-            vi.Problem(inequality.operator, vi.Box(floor / inequality.scale)),
-        )
-        solution = photon_solver(method, done).solve(
-            problem, *starts, max_iterations=min(RUN, total - done), tolerance=0, metrics=metrics
-        )
-        traces.append(
-            Trace.of(solution)._replace(residual=solution.history.residual / math.sqrt(math.prod(canvas.shape)))
-        )
-        # Inertia carries over to the next run, unless it has overshot.
-        steady = (traces[-1].residual[-1] < 1.5 * traces[-1].residual[0]).view_as(strength).to(scene)
-        scene = solution.x * inequality.scale
-        previous = torch.lerp(scene, inequality.latest[0] * inequality.scale, steady)
+        previous, scene = run(previous, scene, done)
     return torch.maximum(scene if points else _with_all_light(scene, canvas), floor), Trace.in_turn(traces)
 
 
@@ -80,11 +77,8 @@ class _Inequality:
     def __init__(
         self, canvas: Canvas, scene: Tensor, photons: Photons, strength: Tensor, spacing: tuple[float, ...]
     ) -> None:
-        self._transfer, self._adjoint, self._data_term = (
-            canvas.transfer,
-            canvas.transfer.conj().resolve_conj(),
-            Poisson(canvas),
-        )
+        self._transfer, self._adjoint = canvas.transfer, canvas.transfer.conj().resolve_conj()
+        self._data_term = Poisson(canvas)
         smoothing = torch.exp(-canvas.laplacian)
         level = fourier.filtered(scene, smoothing).clamp_min(0) + DARKEST * photons.level + Poisson.LIFT
         self._prior, reach = Roughness(photons, strength, level, spacing), torch.maximum(scene, level / 2)

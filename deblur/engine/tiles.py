@@ -19,8 +19,8 @@ from .trace import Trace
 # The side of a flat tile of up to three channels that stays in cache, or keeps a GPU busy.
 CPU_SIDE, GPU_SIDE = 580, 2048
 SMALLEST_SIDE = 64
-# A tile may hold this many times as much, where long kernels would make small tiles mostly overlap.
-ROOM = {2: 8, 3: 48}
+# By the number of axes: a tile's canvas may hold this many times as much, where small tiles would be mostly overlap.
+ROOM = {2: 9, 3: 36}
 SLOWDOWN = 0.2  # the time per pixel grows as this power of a tile's size, once that is out of cache
 
 Span = tuple[slice, slice]  # the lines that a tile gives, and the wider ones that it reads
@@ -35,7 +35,7 @@ def run(observation: Observation, method: Method, progress: Progress) -> tuple[T
     room = ROOM[observation.picture.ndim - 2] * CPU_SIDE**2
     while True:
         try:
-            return _in_pieces(observation, method, side**2, max(room, side**2), progress)
+            return _in_pieces(observation, method, side**2, max(room, 2 * side**2), progress)
         except RuntimeError as error:
             if side <= SMALLEST_SIDE or not is_out_of_memory(error):
                 raise
@@ -102,7 +102,7 @@ def _cheapest_spans(observation: Observation, cached: int, room: int) -> list[li
         ]
         size = math.prod(canvas_shape(tuple(tile), kernel))
         cost = math.prod(counts) * size * max(1, size / cached) ** SLOWDOWN
-        options.append((max(math.prod(tile), room), cost, counts))
+        options.append((max(size, room), cost, counts))
     return [_spans(*along) for along in zip(frame, margins, min(options)[2], strict=True)]
 
 

@@ -53,3 +53,9 @@ def inpainted(batch: Tensor, known: Tensor) -> Tensor:
     weights = block_mean(known, 2)
     coarse = inpainted(block_mean(batch * known, 2) / weights.clamp_min(1e-6), (4 * weights).clamp_max(1))
     return torch.lerp(resized(coarse, tuple(batch.shape[2:])), batch, known)
+
+
+def ends(values: Tensor, axis: int) -> tuple[Tensor, Tensor]:
+    """Without the last line, and without the first."""
+    length = values.shape[axis] - 1
+    return values.narrow(axis, 0, length), values.narrow(axis, 1, length)

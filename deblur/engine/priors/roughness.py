@@ -7,7 +7,7 @@ bright and faint parts are smoothed alike. For a fixed level, R is convex.
 import torch
 from torch import Tensor
 
-from ...tensors.filters import local_max, spatial
+from ...tensors.filters import ends, local_max, spatial
 from ..formation import Photons
 
 
@@ -26,16 +26,21 @@ class Roughness:
         return local_max(self._of_slope * largest + self._of_bend * largest**2, 1)
 
     def gradient(self, scene: Tensor) -> Tensor:
-        differences = {axis: scene.roll(-1, axis).sub_(scene) for axis in self._factors}
+        differences = {axis: scene.diff(dim=axis) for axis in self._factors}
         squares, bend = torch.zeros_like(scene), torch.zeros_like(scene)
         for axis, difference in differences.items():
-            factor = self._factors[axis]
-            squares.addcmul_(difference, difference, value=factor)
-            bend.add_(difference.roll(1, axis), alpha=factor).sub_(difference, alpha=factor)
-        slope_pull = self._of_slope * (squares * self._scales[0]).add_(1).rsqrt_()
-        bend_pull = bend * self._of_bend * (bend.square() * self._scales[1]).add_(1).rsqrt_()
+            ends(squares, axis)[0].addcmul_(difference, difference, value=self._factors[axis])
+            self._add_transposed(bend, difference, axis)
+        one = scene.new_ones(())
+        slope_pull = self._of_slope * torch.addcmul(one, squares, self._scales[0]).rsqrt_()
+        bend_pull = (bend * self._of_bend).mul_(torch.addcmul(one, bend.square(), self._scales[1]).rsqrt_())
         gradient = torch.zeros_like(scene)
         for axis, difference in differences.items():
-            flux = bend_pull.roll(-1, axis).sub_(bend_pull).addcmul_(slope_pull, difference)
-            gradient.add_(flux.roll(1, axis), alpha=self._factors[axis]).sub_(flux, alpha=self._factors[axis])
+            flux = bend_pull.diff(dim=axis).addcmul_(ends(slope_pull, axis)[0], difference)
+            self._add_transposed(gradient, flux, axis)
         return gradient
+
+    def _add_transposed(self, total: Tensor, differences: Tensor, axis: int) -> None:
+        """Adds ∇ᵀ along one axis. In place, since a volume is bound by memory."""
+        ends(total, axis)[1].add_(differences, alpha=self._factors[axis])
+        ends(total, axis)[0].sub_(differences, alpha=self._factors[axis])

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...tensors.filters import spatial
+from ...tensors.filters import ends, spatial
 from ..formation import Statistics
 
 DENSE_DETAIL = 0.37  # more than most photographs have
@@ -67,8 +67,8 @@ class TotalVariation(NamedTuple):
             shared, inner = inverse, differences[axis]
             for other in axes:
                 if other != axis:
-                    shared, inner = torch.add(*_ends(shared, other)), inner.narrow(other, 1, scene.shape[other])
-            before, after = _ends(_times(shared, inner), axis)
+                    shared, inner = torch.add(*ends(shared, other)), inner.narrow(other, 1, scene.shape[other])
+            before, after = ends(_times(shared, inner), axis)
             slope = (
                 before - after
                 if slope is None
@@ -78,16 +78,10 @@ class TotalVariation(NamedTuple):
         return slope
 
 
-def _ends(values: Tensor, axis: int) -> tuple[Tensor, Tensor]:
-    """Without the last line, and without the first."""
-    length = values.shape[axis] - 1
-    return values.narrow(axis, 0, length), values.narrow(axis, 1, length)
-
-
 def _parallel_edges(differences: Tensor, axis: int) -> list[Tensor]:
     edges = [differences]
     for other in spatial(differences):
-        edges = edges if other == axis else [end for edge in edges for end in _ends(edge, other)]
+        edges = edges if other == axis else [end for edge in edges for end in ends(edge, other)]
     return edges
 
 
