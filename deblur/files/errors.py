@@ -1,8 +1,10 @@
 """Errors that name the file."""
 
+import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 
 class FileError(ValueError):
@@ -27,3 +29,13 @@ def naming(path: Path | str, doing: str = "") -> Iterator[None]:
     except Exception as error:
         cause = (error.strerror if isinstance(error, OSError) else None) or str(error) or type(error).__name__
         raise FileError(path, doing + cause) from error
+
+
+def from_extra(extra: str, module: str) -> Any:
+    """A library that only some users have installed. The error says how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0].replace("_", "-")
+        advice = f'pip install ".[{extra}]" in the project, or pip install {package}'
+        raise ValueError(f"{extra.upper()} needs the extra `{extra}`: {advice}") from None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .errors import from_extra
 from .page import MAX_PAGES, Metadata, Page, Picture, Stack, require_size
 
 # Cards about the old pixels' coding or range.
@@ -22,13 +23,7 @@ class Native(NamedTuple):
 
 
 def _library() -> Any:
-    try:
-        from astropy.io import fits
-    except ImportError:
-        raise ValueError(
-            'FITS needs the extra `fits`: pip install ".[fits]" in the project, or pip install astropy'
-        ) from None
-    return fits
+    return from_extra("fits", "astropy.io.fits")
 
 
 def read(path: Path, max_pixels: int) -> Picture:

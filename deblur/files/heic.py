@@ -7,19 +7,14 @@ from typing import Any
 import numpy as np
 
 from . import xmp
+from .errors import from_extra
 from .exif import PREFIX, Exif
 from .page import Metadata, Picture, page_of, require_size, unusual_colour
 from .plain import QUALITY
 
 
 def _library() -> Any:
-    try:
-        import pillow_heif
-    except ImportError:
-        raise ValueError(
-            'HEIC needs the extra `heic`: pip install ".[heic]" in the project, or pip install pillow-heif'
-        ) from None
-    return pillow_heif
+    return from_extra("heic", "pillow_heif")
 
 
 def read(path: Path, max_pixels: int) -> Picture:

@@ -43,6 +43,6 @@ def test_what_is_missing_is_said_in_one_line(cli, tmp_path, monkeypatch):
     fits.writeto("a.fits", BLURRED)
     (tmp_path / "b.fits").write_bytes((tmp_path / "a.fits").read_bytes()[:9000])
     assert "cut off" in cli("b.fits").err
-    monkeypatch.setitem(sys.modules, "astropy.io", None)
+    monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
     run = cli("a.fits")
     assert run.status == 1 and run.err.count("\n") == 1 and "pip install astropy" in run.err
