@@ -14,6 +14,7 @@ from .noise import noise_variance
 
 LEAST_NOISE = 1e-3  # for a picture that has none
 ERROR_RANGE, ERROR_SLACK = (0.07, 0.22), 1.25
+GRAIN_SLACK, MOST_INFLATION = 2, 5  # JPEG smooths the grain, so neither figure is taken at its word
 TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from detail
 
 
@@ -39,8 +40,9 @@ def statistics_of(
 ) -> Statistics:
     """`sample` is (B, C, patches, ...) at unit contrast. `noise`, if given, is one channel's and is taken as it is."""
     shape, rgb = tuple(sample.shape[3:]), sample.shape[1] == 3
+    is_faded = None
     if usable is not None:
-        sample, usable = patches.faded(sample, usable)
+        sample, usable, is_faded = patches.faded(sample, usable)
     power = patches.periodogram(to_opponent(sample), shape).mean(2) / _live_share(sample, usable)
     # Brightness has most of the detail, and shows noise that the channels share at its full harm.
     if rgb:
@@ -52,6 +54,11 @@ def statistics_of(
     else:
         variances = noise_variance(power, passed, laplacian)
         level, quietest = (part.mean(1).sqrt().view(-1, *[1] * len(axes)) for part in variances)
+        if usable is not None and is_faded is not None:
+            # The rims of overexposed paper fill the kernel's zeros as noise would, so the grain between them counts.
+            grain = _grain(sample.mean(1, keepdim=True) if rgb else sample, usable).view_as(level)
+            bound = (GRAIN_SLACK * grain).maximum(level / MOST_INFLATION)
+            level = torch.where(is_faded.view_as(level), level, level.minimum(bound))
     noise_colour = (level / quietest.clamp_min(LEAST_NOISE)).clamp(1, 30).log()
     level = (level if noise is None else noise / pooling(sample.shape[1])).clamp_min(LEAST_NOISE)
 
@@ -67,6 +74,15 @@ def statistics_of(
     colourfulness = gradient(colour_power - level.square(), level) / detail if rgb else torch.ones_like(detail)
     passband = (passed / (passed + 0.03 * laplacian)).mean(axes, keepdim=True)
     return Statistics(level, noise_colour, detail, colourfulness, passband.expand_as(level))
+
+
+def _grain(sample: Tensor, usable: Tensor) -> Tensor:
+    """Immerkær's (1996) estimate of the noise, where all nine pixels are usable. Huge where they hardly ever are."""
+    bends, whole = sample.diff(n=2, dim=-1).diff(n=2, dim=-2).abs(), usable.amin(1, keepdim=True)
+    for axis in -1, -2:
+        whole = whole.unfold(axis, 3, 1).amin(-1)
+    share = whole.flatten(1).mean(1)
+    return torch.where(share > 0.01, 0.21 * (bends * whole).flatten(1).mean(1) / share.clamp_min(0.01), 1e3)
 
 
 def _live_share(sample: Tensor, usable: Tensor | None) -> Tensor:

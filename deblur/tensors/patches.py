@@ -34,10 +34,11 @@ def cut_out(picture: Tensor, places: list[Shape], patch: Shape) -> Tensor:
     return torch.stack([window(picture, corner, patch) for corner in places], -1 - len(patch))
 
 
-def faded(patches: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:
+def faded(patches: Tensor, usable: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """(B, C, patches, ...) with its detail faded out round what is not usable, and the share of power that is left.
 
-    The rim of a clipped lamp or of a hole is an edge that no blur made.
+    The rim of a clipped lamp or of a hole is an edge that no blur made. Where little would be left, as on white paper
+    or under a scattered mask, nothing is faded. The third result says which pictures were.
     """
     count, patch = len(patches), tuple(patches.shape[3:])
     patches, usable = (part.transpose(1, 2).flatten(0, 1) for part in (patches, usable.amin(1, keepdim=True)))
@@ -47,9 +48,8 @@ def faded(patches: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:
     patches, usable, calm, share = (
         part.unflatten(0, (count, -1)).transpose(1, 2) for part in (patches, usable, calm, share)
     )
-    # Where little would be left, as on white paper or under a scattered mask, the edges are part of the picture.
-    enough = (share.mean(each(share), keepdim=True) > 0.25).to(share)
-    return torch.lerp(patches, calm, enough), torch.lerp(usable, share.square(), enough)
+    enough = share.mean(each(share), keepdim=True) > 0.25
+    return torch.where(enough, calm, patches), torch.where(enough, share.square(), usable), enough
 
 
 def hann(patch: Shape, like: Tensor) -> Tensor:

@@ -26,6 +26,14 @@ def test_print_is_not_taken_for_noise(kernel):
     assert 0.009 < restore(photograph(page, kernel)[1], kernel).noise < 0.016
 
 
+def test_overexposed_paper_is_not_taken_for_noise():
+    page, kernel = 1.1 - printed((220, 260), "The quick brown fox jumps over\n" * 9, 24), kernels.disk(3)
+    sharp, blurred = photograph(page, kernel, 0.004)
+    result = restore(to_bytes(blurred), kernel)
+    assert result.noise < 4
+    assert psnr(result.image / 255, sharp.clip(0, 1)) > psnr(blurred.clip(0, 1), sharp.clip(0, 1)) + 4
+
+
 def test_clipped_lamps_are_not_taken_for_noise_and_shrink_to_their_size():
     scene, kernel = 0.3 * camera(200), kernels.motion(13, 50)
     for y, x in (40, 50), (90, 140), (150, 70):

@@ -43,7 +43,7 @@ class View(NamedTuple):
         crops = self.light if in_light else self.stored
         if (trusted := self.trusted).all():
             return Likelihood(crops)
-        calm, _ = patches.faded(crops.transpose(0, 1)[None], trusted.transpose(0, 1)[None])
+        calm, *_ = patches.faded(crops.transpose(0, 1)[None], trusted.transpose(0, 1)[None])
         return Likelihood(calm[0].transpose(0, 1))
 
 
