@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from .. import vi
-from ..tensors import fourier
+from ..tensors import fourier, heap
 from .canvas import Canvas, filled
 from .data_terms import Poisson
 from .formation import Observation, Photons
@@ -68,6 +68,7 @@ def solve(
     for done in range(0, total, RUN):
         progress(done / total)
         previous, scene = run(previous, scene, done)
+        heap.release_after(scene)
     return torch.maximum(scene if points else _with_all_light(scene, canvas), floor), Trace.in_turn(traces)
 
 
