@@ -35,7 +35,9 @@ class TotalVariation(NamedTuple):
         detail = (found.detail / 0.3).clamp(0.1, 5)
         colour = (1.5 * found.colourfulness**-1.3).clamp(1, 30)
         # Print is all edges and no texture, and the same weight would wear its strokes down.
-        strength = strength * (DENSE_DETAIL / found.detail).clamp(0.6, 1) ** 2
+        # But coloured noise, from JPEG or an inexact kernel, passes for such detail.
+        whiteness = (1.5 - found.noise_colour).clamp(0, 1)
+        strength = strength * (DENSE_DETAIL / found.detail).clamp(0.6, 1) ** (2 * whiteness)
         return cls(
             3.3e-3 * strength * noise**1.18 * detail**-0.48 * passband**0.77,
             0.075 * noise**0.41 * detail**0.8 * passband**-0.36,
