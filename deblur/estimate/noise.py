@@ -9,11 +9,13 @@ import math
 import torch
 from torch import Tensor
 
-from ..tensors import patches
+from ..tensors import fourier, patches
+from ..tensors.filters import block_mean, last
 
 RINGS = 13
 TINY = 1e-12
 CLEAR = 0.1  # a ring that keeps this share of its power shows the picture as it is
+BLOCK = 12  # pixels a side
 
 
 def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> tuple[Tensor, Tensor]:
@@ -67,3 +69,25 @@ def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> tuple[Te
     cautious = log_level(1.6)
     colour = (white / quietest).log() + 0.2 * (cautious - quietest.log()).clamp_max(2.5)
     return torch.lerp(cautious, log_level(0.72), torch.sigmoid(8 * (colour - 1.05))).exp(), quietest
+
+
+@torch.no_grad()
+def noise_on_blanks(sample: Tensor, usable: Tensor | None, kernel: Tensor) -> tuple[Tensor, Tensor]:
+    """The white noise that would leave the calmest parts as rough once deblurred, and how surely those are blank.
+
+    A camera's noise can have a picture's spectrum, but also lies on paper and sky. `sample` is (B, C, patches, h, w).
+    """
+    shape, sample = tuple(sample.shape[3:]), sample.mean(1)
+    transfer, laplacian = fourier.transfer(kernel.mean(1, keepdim=True), shape), fourier.laplacian(shape, sample)
+    gain = transfer.conj() * laplacian.sqrt() / (fourier.power(transfer) + 0.03 * laplacian)
+    taper = patches.hann(shape, sample)
+    tapered = (sample - sample.mean((2, 3), keepdim=True)) * (4 * taper / taper.max()).clamp_max(1)
+    middle = last([slice(side // 5, side - side // 5) for side in shape])
+    slopes = fourier.filtered(tapered, gain)[middle]
+    white = fourier.inverse(gain, shape).square().sum((2, 3), keepdim=True)
+    roughness = (block_mean(slopes.square(), BLOCK) / white).sqrt()
+    if usable is not None:
+        roughness = roughness.where(block_mean(usable.amin(1)[middle], BLOCK) > 0.8, math.nan)
+    calm, usual, busy = roughness.flatten(1).nanquantile(roughness.new_tensor([0.1, 0.5, 0.95]), 1)
+    # Where detail is everywhere, the calmest parts have some too.
+    return calm.nan_to_num(0), (busy / (2 * usual) - 1).nan_to_num(0).clamp(0, 1)

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import torch
-from samples import GAUSSIAN, astronaut, camera, photograph, printed, psnr, to_bytes
+from samples import GAUSSIAN, astronaut, camera, photograph, printed, psnr, shake, to_bytes
 from scipy import ndimage
 
 from deblur import kernels, restore
+from deblur.estimate.noise import noise_on_blanks
 from deblur.estimate.statistics import sampled, statistics_of
 from deblur.tensors.units import Units
 
@@ -61,3 +62,20 @@ def test_its_colour_tells_coloured_noise_from_white_whatever_level_is_given(give
     sample = sampled(Units.of(pictures).remove(pictures), kernel[None, None])
     of_white, of_coloured = statistics_of(sample, None, kernel[None, None], given).noise_colour.flatten()
     assert of_white < 0.2 and of_coloured > 1
+
+
+def on_blanks(scene, noise):
+    kernel = shake(23)[None, None]
+    picture = torch.tensor(photograph(scene, kernel[0, 0], noise)[1])[None, None]
+    return map(float, noise_on_blanks(sampled(picture, kernel), None, kernel))
+
+
+def test_noise_is_measured_on_blank_paper():
+    page = 0.8 - 0.6 * printed((330, 330), "Sphinx of black quartz,\n\n\njudge my vow\n\n\n" * 2, 28, (25, 25))
+    noise, sureness = on_blanks(page, 0.005)
+    assert noise == pytest.approx(0.005, rel=0.2) and sureness == 1
+
+
+def test_an_even_texture_has_no_blanks():
+    _, sureness = on_blanks(ndimage.gaussian_filter(np.random.default_rng(0).random((330, 330)), 1), 0.002)
+    assert sureness == 0
