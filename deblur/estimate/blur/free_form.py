@@ -28,16 +28,19 @@ def refined(
     evenness: Tensor,
     peak_cuts: Tensor,
     tails: Tensor,
+    ink: Tensor,
 ) -> Tensor:
     """The kernels after one round for each column of `edge_costs`.
 
     Pixels that are not `known` are filled in. Edges whose light falls on those that are not `trusted` do not count, and
     `say` weighs the others. With an `evenness` of 1, a busy or bright part counts for little more than a quiet one.
-    `peak_cuts` and `tails` are as in `support.denoised`.
+    `peak_cuts` and `tails` are as in `support.denoised`. With an `ink` of 1, a mostly bright scene may be darker than
+    any of its pixels, as thin strokes were before the blur.
     """
     canvas, side = Canvas(pictures, kernels), kernels.shape[-1]
     shape, unknown, data = canvas.shape, 1 - canvas.embed(known), canvas.data
-    limits = pictures.amin((2, 3), keepdim=True), pictures.amax((2, 3), keepdim=True)
+    low, high, mean = (reduce((2, 3), keepdim=True) for reduce in (pictures.amin, pictures.amax, pictures.mean))
+    limits = low - ink * (mean - low - 2 * (high - mean)).clamp_min(0), high
     down, across = (torch.polar(torch.ones_like(f), 2 * torch.pi * f) - 1 for f in fourier.frequencies(shape, data))
     differences = torch.stack(torch.broadcast_tensors(across, down))
     neighbourhood, penalty = torch.exp(-canvas.laplacian * (side / 2.5) ** 2), BORDER_SMOOTHNESS * canvas.laplacian

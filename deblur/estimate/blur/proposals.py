@@ -36,13 +36,14 @@ class Recipe(NamedTuple):
     evenness: float
     balances_directions: bool
     keeps_tails: bool
+    expects_ink: bool
     adapts: float  # the power of the picture's gradient energy that scales the price of an edge
 
 
 RECIPES = (
-    Recipe(False, False, 0.0, False, False, 0.0),
-    Recipe(True, True, 1.0, False, True, 1.0),
-    Recipe(False, True, 1.0, True, True, 1.0),
+    Recipe(False, False, 0.0, False, False, True, 0.0),
+    Recipe(True, True, 1.0, False, True, False, 1.0),
+    Recipe(False, True, 1.0, True, True, False, 1.0),
 )
 
 
@@ -132,7 +133,8 @@ def _rounds(view: View, proposal: Proposal, stage: int) -> Call:
     say = _balanced(picture) if recipe.balances_directions else torch.ones_like(picture)
     # A long kernel's broad parts grow fainter with every level, and by then the coarse ones have vouched for them.
     cut = GENTLE_CUT if stage == WHOLE_FRAME and kernel.shape[-1] > 25 else support.PEAK_CUT
-    settings = (kernel.new_full((1, 1, 1, 1), value) for value in (recipe.evenness, cut, recipe.keeps_tails))
+    values = recipe.evenness, cut, recipe.keeps_tails, recipe.expects_ink
+    settings = (kernel.new_full((1, 1, 1, 1), value) for value in values)
     return Call(free_form.refined, (picture, view.known, trusted, say, kernel, costs[None], *settings), is_costly=True)
 
 
