@@ -21,7 +21,7 @@ SHARP, BLURRED = 3.4, 4.6
 SHARP_SUBJECT = 3.1  # the most for one sharp part, such as a subject on a soft background
 SLIGHT, SLIGHT_IF_ROUND = 3.0, 3.45  # a blur that leaves edges narrower than this is not worth undoing
 GRAINY = 0.2  # noise past this share of the contrast passes for narrow edges
-# The least gain in likelihood for a parametric blur: sharp edges take a lot to overrule.
+# The least gain in likelihood for a blur: sharp edges take a lot to overrule.
 GAIN_IF_SHARP, GAIN_IF_SOFT, GAIN_IF_BLURRED = 0.07, 0.035, 0.012
 WEAK_MARGIN = 0.015  # a gain no further above the least is weak evidence, unless its zeros pin the blur's size
 PINNED = 0.008
@@ -124,6 +124,7 @@ def verdict(found: Finalists, free_form: bool = False) -> Estimate:
     margin = evidence.score - (SCORE_IF_BLURRED if plainly else SCORE_IF_SOFT) - BLOCK_MARGIN * blocky**2
     if (
         margin < 0
+        or evidence.likelihood < GAIN_IF_BLURRED  # on a mostly blank picture, any kernel's result is sparse
         or _is_beaten(found, evidence, blocky)
         or edge_width_under(kernel) < max(SLIGHT, 0.62 * found.edge_width)
     ):

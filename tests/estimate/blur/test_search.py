@@ -94,6 +94,11 @@ def test_a_wrong_proposal_is_turned_down():
     assert swings == [False, True]
 
 
+def test_sparse_edges_alone_do_not_vouch_for_a_kernel():
+    evidence = judge.Evidence(likelihood=0.002, sparsity=0.3)
+    assert search.verdict(search.Finalists(12, shake=Shake(shake(40), evidence, 0, False, 0.1))).name == "none"
+
+
 def test_our_own_result_is_left_alone():
     once = restore(to_bytes(photograph(skimage.data.chelsea()[:260, 100:360] / 255, kernels.disk(4))[1]))
     assert once.blur != "none" and restore(once.image).blur == "none"
