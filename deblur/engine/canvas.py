@@ -5,15 +5,16 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import avg_pool2d, max_pool2d, pad
 
 from ..tensors import fourier
-from ..tensors.filters import last, spatial
+from ..tensors.filters import last, resized, spatial
 from ..tensors.fourier import Shape
 
 # Room between opposite edges, so that neither leaves a ghost on the other.
 GAP = 8
 HOLE_STEPS = 10
+STEPS_AFTER_HALF_SIZE = 2, 7  # for the border, and for holes
 
 
 def canvas_shape(frame: Shape, kernel: Shape) -> Shape:
@@ -82,13 +83,16 @@ class Canvas:
 
     def _completed(self, precision: Tensor, border_steps: int) -> Tensor:
         """The data with a guess at its unknown pixels, which spares the solver its slowest modes."""
-        gates: list[Tensor | None] = [None] * border_steps
-        if self._holes is not None:  # a picture without holes must not depend on its neighbours
-            gates += [self._holes] * (HOLE_STEPS - border_steps)
-        if not gates:
+        if not border_steps and self._holes is None:
             return self.data
         unknown = 1 - self.observed if self.clipped is None else 1 - self.observed + self.clipped
-        data = filled(self.data, unknown, precision, gates)
+        data, hole_steps = self.data, HOLE_STEPS
+        if self.border_steps == HOLE_STEPS and len(self.shape) == 2:
+            data, (border_steps, hole_steps) = _filled_at_half_size(data, unknown, precision), STEPS_AFTER_HALF_SIZE
+        gates: list[Tensor | None] = [None] * border_steps
+        if self._holes is not None:  # a picture without holes must not depend on its neighbours
+            gates += [self._holes] * (hole_steps - border_steps)
+        data = filled(data, unknown, precision, gates)
         return data if self.clipped is None else torch.addcmul(data, self.clipped, (self.data - data).clamp_min(0))
 
 
@@ -111,6 +115,14 @@ def filled(values: Tensor, unknown: Tensor, precision: Tensor, gates: Sequence[T
         length = length if gate is None else length * gate
         values, residual = torch.addcmul(values, length, direction), torch.addcmul(residual, length, response, value=-1)
     return values
+
+
+def _filled_at_half_size(values: Tensor, unknown: Tensor, precision: Tensor) -> Tensor:
+    """What a long kernel leaves is smooth, so most of the steps can be taken on a quarter of the pixels."""
+    rows, columns = (side // 4 for side in values.shape[2:])
+    low = torch.cat([precision[:, :, :rows], precision[:, :, -rows:]], 2)[..., : columns + 1]
+    guess = filled(avg_pool2d(values, 2), max_pool2d(unknown, 2), low, [None] * HOLE_STEPS)
+    return torch.lerp(values, resized(guess, tuple(values.shape[2:])), unknown)
 
 
 def _holes(valid: Tensor | None, clipped: Tensor | None) -> Tensor | None:

@@ -1,9 +1,9 @@
 import numpy as np
 import torch
-from samples import camera, photograph
+from samples import camera, photograph, psnr, shake
 from scipy import signal
 
-from deblur import kernels
+from deblur import kernels, restore
 from deblur.engine.canvas import Canvas
 from deblur.engine.data_terms import LeastSquares
 
@@ -21,3 +21,9 @@ def test_the_proximal_step_is_nearer_the_exact_step_than_one_that_ignores_the_bo
     spread = np.fft.rfft2((blur.T @ misfit).reshape(canvas.shape))
     periodic = -np.fft.irfft2(spread / (canvas.power.numpy() + trust)).ravel()
     assert np.linalg.norm(step - exact) < 0.5 * np.linalg.norm(periodic - exact)
+
+
+def test_the_rim_is_restored_under_a_kernel_long_enough_for_a_guess_at_half_size():
+    sharp, blurred = photograph(camera(480), shake(90), 0.005)
+    rim = np.pad(np.zeros(np.subtract(sharp.shape, 80), bool), 40, constant_values=True)
+    assert psnr(restore(blurred, shake(90)).image[rim], sharp[rim]) > psnr(blurred[rim], sharp[rim]) + 4.3
