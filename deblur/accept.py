@@ -10,13 +10,22 @@ import torch
 from torch import Tensor
 
 from . import vi
-from .choices import PRIORS, SOLVERS
+from .choices import SOLVERS
 from .engine.methods import Method
+from .engine.priors.base import Prior
+from .engine.priors.learned import Learned
+from .engine.priors.none import NoPrior
+from .engine.priors.penalty import Penalty, UsersPenalty
+from .engine.priors.points import Points
+from .engine.priors.tv import TotalVariationPrior
 from .estimate.given import Given
+from .kernels.field import Field, middle_of, trimmed
 from .tensors import arrays
 from .tensors.arrays import Array
 from .tensors.colour import ToneCurve
+from .tensors.varying import PlacedGrid
 
+PRIORS: dict[str, Prior] = {prior.name: prior for prior in (TotalVariationPrior(), Learned(), NoPrior(), Points())}
 Region = tuple[int, int, int, int]  # x, y, width and height
 
 
@@ -28,7 +37,6 @@ class Source:
     clips: bool = True  # false for ink and for a few grey levels, whose full scale is no blown highlight
     gamma: float | None = None  # as in `ToneCurve`
     blur: str = "auto"  # without a kernel: "auto", "shake" or "stars"
-    region: Region | None = None
     device: torch.device | None = None  # where to work, if not where the pictures lie
 
 
@@ -43,9 +51,9 @@ class Request:
 
 def accept(
     image: Array,
-    kernel: Array | None = None,
+    kernel: Array | Field | None = None,
     *,
-    prior: str = "tv",
+    prior: str | Penalty = "tv",
     noise: float | Array | str | None = None,
     strength: float | Array = 1.0,
     solver: str | vi.Solver = "itsegm",
@@ -56,6 +64,7 @@ def accept(
     linear: bool | None = None,
     volume: bool = False,
     voxel: tuple[float, float, float] | None = None,
+    region: Region | None = None,
     source: Source | None = None,
 ) -> Request:
     """The arguments are those of `restore`."""
@@ -73,8 +82,7 @@ def accept(
         raise ValueError("a volume needs a 3-D kernel: a measured bead, or kernels.widefield")
     if voxel is not None and not (volume and len(voxel) == 3 and all(0 < size < math.inf for size in voxel)):
         raise ValueError(f"voxel must be three positive sizes (z, y, x), and needs volume=True; got {voxel!r}")
-    if file.region is not None:
-        _check_region(file.region, batch)
+    region = None if region is None else _checked_region(region, batch)
 
     valid = _valid(image, mask, batch, may_wait)
     sharp = None if reference is None else arrays.as_batch(reference, "reference", axes)
@@ -84,21 +92,29 @@ def accept(
         if values is not None and not _is_finite(values, valid, may_wait):
             raise ValueError(f"the {name} holds NaN or infinite values; mask= can leave such pixels out")
 
-    used = None
-    if kernel is not None:
+    used = grid = None
+    if isinstance(kernel, Field):
+        if volume:
+            raise ValueError("a field of kernels is for flat pictures, not for volumes")
+        grid = arrays.unit_sum(kernel.grid.to(dtype), may_wait).to(device)
+        grid = trimmed(grid) if may_wait and not grid.requires_grad and arrays.is_readable(grid, may_wait) else grid
+        used = middle_of(grid)
+    elif kernel is not None:
         used = arrays.unit_sum(arrays.as_kernel(kernel, may_wait, axes).to(dtype), may_wait, axes).to(device)
         arrays.kernel_for(batch, used)
-    photons = isinstance(noise, str) or prior == "points"
-    if linear and (photons or constraint is not None):
+    photons = isinstance(noise, str) or method.prior.counts_photons
+    if linear and (photons or method.is_users_own):
         raise ValueError(
-            "linear light does not go with photon noise, whose counts are light already, or with a constraint"
+            "linear light does not go with photon noise, whose counts are light already, "
+            "or with a constraint or a penalty of your own"
         )
     has_tone_curve = batch.dtype in (torch.uint8, torch.uint16)
     white = file.white or (float(torch.iinfo(batch.dtype).max) if has_tone_curve else None)
-    plain = not has_tone_curve or photons or volume or constraint is not None or batch.shape[1] not in (1, 3)
+    plain = not has_tone_curve or photons or volume or method.is_users_own or batch.shape[1] not in (1, 3)
     ones = torch.ones((len(batch),) + (1,) * (axes + 1), dtype=dtype, device=device)
     given = Given(
         kernel=used,
+        field=None if grid is None else PlacedGrid.over(grid, batch.shape[2:]),
         blur=file.blur,
         valid=valid,
         white=white if has_tone_curve and file.clips else None,
@@ -110,24 +126,24 @@ def accept(
         photons=photons,
         strength=_per_picture("strength", strength, ones, may_wait, or_zero=False),
         voxel=voxel,
-        is_subject=file.region is not None,
+        is_subject=region is not None,
         may_wait=may_wait,
         decides=(may_wait or not batch.is_floating_point()) and arrays.is_readable(batch, may_wait),
         doubts_kernel=source is not None or has_tone_curve,
     )
-    return Request(batch, given, method, sharp, file.region)
+    return Request(batch, given, method, sharp, region)
 
 
 def checked_method(
-    prior: str,
+    prior: str | Penalty,
     solver: str | vi.Solver,
     constraint: vi.LevelSet | None,
     iterations: int | None,
     noise: Any,
     volume: bool,
 ) -> Method:
-    if prior not in PRIORS:
-        raise ValueError(f"prior must be one of {', '.join(PRIORS)}; got {prior!r}")
+    if not callable(prior) and not (isinstance(prior, str) and prior in PRIORS):
+        raise ValueError(f"prior must be a function or one of {', '.join(PRIORS)}; got {prior!r}")
     if not isinstance(solver, vi.Solver) and solver not in SOLVERS:
         raise ValueError(f"solver must be a vi.Solver or one of {', '.join(SOLVERS)}; got {solver!r}")
     if constraint is not None and not isinstance(constraint, vi.LevelSet):
@@ -136,15 +152,11 @@ def checked_method(
         raise ValueError(f"iterations must be a whole number of at least 1, got {iterations!r}")
     if isinstance(noise, str) and noise != "poisson":
         raise ValueError(f"noise must be a standard deviation or 'poisson', got {noise!r}")
-    if prior == "learned" and (solver != "itsegm" or constraint is not None):
-        raise ValueError("the learned prior has its own iteration, and takes no solver or constraint")
-    if prior == "learned" and (volume or isinstance(noise, str)):
-        raise ValueError("the learned prior has seen only flat photographs, and takes no volume or photon noise")
-    if prior == "points" and not (noise is None or isinstance(noise, str)):
-        raise ValueError("the prior for points measures the photon noise itself, and takes no noise level")
-    if constraint is not None and (prior == "points" or isinstance(noise, str)):
+    chosen = PRIORS[prior] if isinstance(prior, str) else UsersPenalty(prior)
+    chosen.check(solver != "itsegm" or constraint is not None, noise, volume)
+    if constraint is not None and (chosen.counts_photons or isinstance(noise, str)):
         raise ValueError("photon counts are held above the camera's offset, and take no other constraint")
-    return Method(prior, solver, constraint, None if iterations is None else int(iterations))
+    return Method(chosen, solver, constraint, None if iterations is None else int(iterations))
 
 
 def _valid(image: Array, mask: Array | None, batch: Tensor, may_wait: bool) -> Tensor | None:
@@ -177,12 +189,15 @@ def _is_finite(values: Tensor, valid: Tensor | None, may_wait: bool) -> bool:
     )
 
 
-def _check_region(region: Region, batch: Tensor) -> None:
-    (x, y, width, height), (rows, columns) = region, batch.shape[-2:]
+def _checked_region(region: Region, batch: Tensor) -> Region:
+    if not hasattr(region, "__len__") or len(region) != 4 or not all(isinstance(one, Integral) for one in region):
+        raise ValueError(f"region must be four whole numbers (x, y, width, height), got {region!r}")
+    (x, y, width, height), (rows, columns) = map(int, region), batch.shape[-2:]
     if min(width, height) < 1 or min(x, y) < 0 or x + width > columns or y + height > rows:
         raise ValueError(
             f"the region {x},{y},{width},{height} is empty, or does not lie inside the {columns}x{rows} picture"
         )
+    return x, y, width, height
 
 
 def _per_picture(name: str, value: float | Array, like: Tensor, may_wait: bool, or_zero: bool) -> Tensor:

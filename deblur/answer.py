@@ -78,7 +78,7 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
     else:  # Nothing to undo. The history has one row, which describes the picture as it came.
         image, trace = (
             observation.picture.clone(),
-            Trace(zeros, zeros, before, zeros[0].long(), zeros[0].bool(), zeros[0].long()),
+            Trace(zeros, zeros, before, zeros[0].long(), zeros[0].bool(), zeros[0].long(), zeros[0] == 0),
         )
 
     input_snr = snr = None
@@ -106,7 +106,7 @@ def _account(findings: Findings, group: Examined, overflowed: int) -> Account:
             f"{overflowed:,} samples outgrow the picture's integer type and are clipped; "
             "to measure them, convert it to floats first",
         )
-    return Account(findings.blur, notes, findings.gentleness, formation.tone is not None, photons, group.prior)
+    return Account(findings.blur, notes, findings.gentleness, formation.tone is not None, photons, group.prior.name)
 
 
 def _in_order(parts: list[Answer], groups: list[Examined], estimated: bool) -> Answer:
@@ -144,9 +144,8 @@ def _in_region(request: Request, progress: Progress) -> Answer:
     valid, reference = (None if part is None else part[window] for part in (request.given.valid, request.reference))
     if valid is not None and not valid.any():
         raise ValueError("the region holds no data")
-    inner = answer(
-        Request(batch[window], request.given._replace(valid=valid), request.method, reference, None), progress
-    )
+    given = request.given._replace(valid=valid, field=request.given.field and request.given.field.from_corner((y, x)))
+    inner = answer(Request(batch[window], given, request.method, reference, None), progress)
     ramps = []
     for start, size, length in (y, height, batch.shape[-2]), (x, width, batch.shape[-1]):
         places = torch.arange(size, device=batch.device)

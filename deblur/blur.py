@@ -7,7 +7,9 @@ from torch import Tensor, nn
 from torch.nn.functional import conv2d, pad
 
 from . import kernels
+from .kernels.field import Field
 from .tensors import arrays, fourier
+from .tensors.varying import Patches, PlacedGrid
 
 BOUNDARIES = ("valid", "zeros", "reflect", "replicate", "circular")
 # Past this many entries the FFT is the faster way.
@@ -16,23 +18,40 @@ DEPTHWISE_CHANNELS = 16
 
 
 class KernelModule(nn.Module):
-    """Holds `kernel`: as a parameter if it is one, and as a buffer otherwise."""
+    """Holds `kernel`, or a Field's grid as `field`: as a parameter if it is one, and as a buffer otherwise."""
 
     kernel: Tensor | None
+    field: Tensor
 
     def __init__(self, kernel: Any, axes: int = 2) -> None:
         super().__init__()
-        checked = None if kernel is None else arrays.as_kernel(kernel, axes=axes)
-        if isinstance(kernel, nn.Parameter):
-            self.kernel = kernel
+        name, given = ("field", kernel.grid) if isinstance(kernel, Field) else ("kernel", kernel)
+        checked = None if given is None else arrays.as_kernel(given, axes=axes)
+        if isinstance(given, nn.Parameter):
+            setattr(self, name, given)
         else:
             # A copy, so that loading a state_dict leaves the caller's tensor alone. Gradients still reach that.
-            self.register_buffer("kernel", checked if checked is None or checked.requires_grad else checked.clone())
+            self.register_buffer(name, checked if checked is None or checked.requires_grad else checked.clone())
+        if name == "field":
+            self.register_buffer("kernel", None)
+
+    @property
+    def _blur(self) -> Tensor | Field | None:
+        grid = getattr(self, "field", None)
+        return self.kernel if grid is None else Field(grid)
+
+    def _described(self) -> str:
+        blur = self._blur
+        return f"kernel={tuple(blur.shape) if isinstance(blur, Tensor) else blur or 'estimated'}"
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any) -> None:
-        saved = state_dict.get(prefix + "kernel")
-        if isinstance(saved, Tensor) and "kernel" in self._buffers:  # a saved kernel may have another size
-            self.kernel = torch.empty_like(saved) if self.kernel is None else self.kernel.new_empty(saved.shape)
+        """A saved blur may have another size, or be of the other kind."""
+        for name, other in ("kernel", "field"), ("field", "kernel"):
+            saved, held = state_dict.get(prefix + name), [getattr(self, one, None) for one in (name, other)]
+            if isinstance(saved, Tensor) and not any(isinstance(one, nn.Parameter) for one in held):
+                like = next((one for one in held if one is not None), saved)
+                self.register_buffer(name, like.new_empty(saved.shape))
+                self.register_buffer(other, None)
         super()._load_from_state_dict(state_dict, prefix, *rest)
 
 
@@ -40,19 +59,17 @@ class Blur(KernelModule):
     """True convolution with `kernel`, which is used as given; by default the paper's 7x7 Gaussian.
 
     With `boundary="valid"` the result is smaller by the kernel's size less one. The others keep the
-    size, and extend the picture as `torch.nn.functional.pad` does.
+    size, and extend the picture as `torch.nn.functional.pad` does. A `kernels.Field` lies over the blurred picture.
     """
 
-    kernel: Tensor
-
-    def __init__(self, kernel: arrays.Array | None = None, boundary: str = "valid") -> None:
+    def __init__(self, kernel: arrays.Array | Field | None = None, boundary: str = "valid") -> None:
         super().__init__(kernels.gaussian() if kernel is None else kernel)
         if boundary not in BOUNDARIES:
             raise ValueError(f"boundary must be one of {', '.join(BOUNDARIES)}; got {boundary!r}")
         self.boundary = boundary
 
     def extra_repr(self) -> str:
-        return f"kernel={tuple(self.kernel.shape)}, boundary={self.boundary!r}"
+        return f"{self._described()}, boundary={self.boundary!r}"
 
     def forward(self, x: Tensor) -> Tensor:
         batch, kernel = self._operands(x)
@@ -61,12 +78,19 @@ class Blur(KernelModule):
             raise ValueError(f"the {rows}x{columns} kernel is larger than the {height}x{width} picture")
         if self.boundary != "valid":
             batch = _extend(_extend(batch, rows, 2, self.boundary), columns, 3, self.boundary)
+        if self.kernel is None:
+            patches = _patches(kernel, (batch.shape[2] - rows + 1, batch.shape[3] - columns + 1))
+            return _as_given(patches.filtered(batch, patches.transfers), x)
         return _as_given(_correlate(batch, kernel.flip(-2, -1), full=False), x)
 
     def adjoint(self, v: Tensor) -> Tensor:
         """The exact transpose of `forward`."""
         batch, kernel = self._operands(v)
-        batch = _correlate(batch, kernel, full=True)
+        if self.kernel is None:
+            patches = _patches(kernel, tuple(batch.shape[2:]))
+            batch = patches.transposed(batch, patches.transfers.conj())
+        else:
+            batch = _correlate(batch, kernel, full=True)
         if self.boundary != "valid":
             batch = _fold(_fold(batch, kernel.shape[2], 2, self.boundary), kernel.shape[3], 3, self.boundary)
         return _as_given(batch, v)
@@ -74,7 +98,11 @@ class Blur(KernelModule):
     def _operands(self, picture: Tensor) -> tuple[Tensor, Tensor]:
         batch = arrays.as_batch(picture)
         batch = batch.to(arrays.working_dtype(batch.dtype))
-        return batch, arrays.kernel_for(batch, self.kernel).to(batch)
+        return batch, (self.field if self.kernel is None else arrays.kernel_for(batch, self.kernel)).to(batch)
+
+
+def _patches(grid: Tensor, frame: fourier.Shape) -> Patches:
+    return Patches(PlacedGrid.over(grid, frame), frame)
 
 
 def _as_given(batch: Tensor, picture: Tensor) -> Tensor:

@@ -5,6 +5,8 @@ from torch import Tensor, nn
 from . import vi
 from .accept import checked_method
 from .blur import KernelModule
+from .engine.priors.penalty import Penalty
+from .kernels.field import Field
 from .restoration import restore
 from .tensors.arrays import Array
 
@@ -24,9 +26,9 @@ class Deblur(KernelModule):
 
     def __init__(
         self,
-        kernel: Array | None = None,
+        kernel: Array | Field | None = None,
         *,
-        prior: str = "tv",
+        prior: str | Penalty = "tv",
         noise: float | Tensor | str | None = None,
         strength: float | Tensor = 1.0,
         solver: str | vi.Solver = "itsegm",
@@ -47,14 +49,13 @@ class Deblur(KernelModule):
                 setattr(self, name, value)
 
     def extra_repr(self) -> str:
-        kernel = "estimated" if self.kernel is None else tuple(self.kernel.shape)
-        return f"kernel={kernel}, prior={self.prior!r}, iterations={self.iterations}"
+        return f"{self._described()}, prior={self.prior!r}, iterations={self.iterations}"
 
-    def forward(self, image: Tensor, kernel: Tensor | None = None, mask: Tensor | None = None) -> Tensor:
+    def forward(self, image: Tensor, kernel: Tensor | Field | None = None, mask: Tensor | None = None) -> Tensor:
         """`kernel`, if given, replaces the module's for this call: say, the output of another network."""
         return restore(
             image,
-            self.kernel if kernel is None else kernel,
+            self._blur if kernel is None else kernel,
             prior=self.prior,
             noise=self.noise,
             strength=self.strength,

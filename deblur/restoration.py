@@ -7,9 +7,11 @@ import numpy as np
 from torch import Tensor
 
 from . import vi
-from .accept import accept
+from .accept import Region, accept
 from .answer import answer, stacked_kernels
+from .engine.priors.penalty import Penalty
 from .estimate.examine import estimated_blurs
+from .kernels.field import Field
 from .tensors import arrays
 from .tensors.arrays import Array
 
@@ -40,9 +42,9 @@ class Result(Generic[Kind]):
 
 def restore(
     image: Kind,
-    kernel: Array | None = None,
+    kernel: Array | Field | None = None,
     *,
-    prior: str = "tv",
+    prior: str | Penalty = "tv",
     noise: float | Array | str | None = None,
     strength: float | Array = 1.0,
     solver: str | vi.Solver = "itsegm",
@@ -53,6 +55,7 @@ def restore(
     linear: bool | None = None,
     volume: bool = False,
     voxel: tuple[float, float, float] | None = None,
+    region: Region | None = None,
 ) -> Result[Kind]:
     """Sharpen a picture or a batch. The result has the input's kind, shape, dtype, device and units.
 
@@ -92,6 +95,7 @@ def restore(
         linear=linear,
         volume=volume,
         voxel=voxel,
+        region=region,
     )
     found, is_batch = answer(request), image.ndim == request.batch.ndim
 

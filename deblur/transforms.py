@@ -9,6 +9,7 @@ from torchvision import tv_tensors
 from torchvision.transforms import v2
 
 from . import blur
+from .kernels.field import Field
 from .nn import Deblur as DeblurLayer
 from .tensors.arrays import Array
 
@@ -39,7 +40,7 @@ class _ImageTransform(v2.Transform):  # type: ignore[misc]
 class Blur(_ImageTransform):
     """`deblur.Blur` with a boundary that keeps the size, so that masks and boxes still fit."""
 
-    def __init__(self, kernel: Array | None = None, boundary: str = "reflect") -> None:
+    def __init__(self, kernel: Array | Field | None = None, boundary: str = "reflect") -> None:
         if boundary == "valid":
             raise ValueError("boundary 'valid' would shrink the image away from its masks and boxes")
         super().__init__(blur.Blur(kernel, boundary))
@@ -48,7 +49,7 @@ class Blur(_ImageTransform):
 class Deblur(_ImageTransform):
     """`deblur.Deblur`, with the same options."""
 
-    def __init__(self, kernel: Array | None = None, **options: Any) -> None:
+    def __init__(self, kernel: Array | Field | None = None, **options: Any) -> None:
         if options.get("volume"):
             raise ValueError("a transform acts on flat images; for volumes use deblur.Deblur(volume=True)")
         super().__init__(DeblurLayer(kernel, **options))

@@ -37,12 +37,12 @@ def restore(parts: list[Part], options: Options, device: torch.device, progress:
         linear=options.linear if has_tone_curve(page) else False,
         volume=first.is_volume,
         voxel=first.voxel,
+        region=options.region,
         source=Source(
             page.white,
             page.model != "cmyk" and not 0 < page.bits < 8,
             page.metadata.tone_gamma,
             str(options.blur) if estimated else "auto",
-            options.region,
             device,
         ),
     )

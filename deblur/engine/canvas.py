@@ -10,6 +10,8 @@ from torch.nn.functional import avg_pool2d, max_pool2d, pad
 from ..tensors import fourier
 from ..tensors.filters import last, resized, spatial
 from ..tensors.fourier import Shape
+from ..tensors.varying import PlacedGrid
+from .operators import Convolution, Operator, VaryingConvolution
 
 # Room between opposite edges, so that neither leaves a ghost on the other.
 GAP = 8
@@ -29,7 +31,8 @@ class Canvas:
     """A batch of blurred pictures (B, C, ...), each in the middle of the scene that is solved for.
 
     `valid` is false where a pixel says nothing, and `clipped` is true where it only gives a lower
-    bound (a blown highlight). The pixels round the frame say nothing either.
+    bound (a blown highlight). The pixels round the frame say nothing either. With a `field`, `kernel`
+    only gives the size of its kernels.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Canvas:
         clipped: Tensor | None = None,
         shape: Shape | None = None,
         spacing: tuple[float, ...] | None = None,
+        field: PlacedGrid | None = None,
     ) -> None:
         frame = tuple(picture.shape[2:])
         self.shape = shape or canvas_shape(frame, tuple(kernel.shape[2:]))
@@ -55,8 +59,9 @@ class Canvas:
             )
             self.data = _bridge(self.data, before, after, axis)
 
-        self.transfer = fourier.transfer(kernel, self.shape)
-        self.power = fourier.power(self.transfer)
+        self.blur: Operator = (
+            Convolution(kernel, self.shape) if field is None else VaryingConvolution(field, self.shape, self.frame)
+        )
         self.laplacian = fourier.laplacian(self.shape, picture, spacing)
         self.observed = self.embed(picture.new_ones(1, 1, *frame) if valid is None else valid.to(picture))
         self.clipped = None if clipped is None else self.embed(clipped.to(picture)) * self.observed
@@ -72,21 +77,27 @@ class Canvas:
         """The transpose of `crop`."""
         return pad(picture, self.margins)
 
-    def first_guess(self, smoothness: Tensor, least_border_steps: int = 0) -> tuple[Tensor, Tensor]:
-        """The spectra of a Wiener filter's scene, argmin ‖Dx − v‖² + smoothness ‖∇x‖², and of the completed v."""
-        penalty = smoothness * self.laplacian
-        inverse = (self.power + penalty).reciprocal()
-        data = fourier.forward(
-            self._completed(penalty * inverse, max(least_border_steps, self.border_steps)), self.shape
-        )
-        return data * (self.transfer.conj() * inverse), data
+    def blurred(self, scene: Tensor) -> Tensor:
+        return self.blur.blurred(fourier.forward(scene, self.shape))
 
-    def _completed(self, precision: Tensor, border_steps: int) -> Tensor:
+    def back_projected(self, picture: Tensor) -> Tensor:
+        """Dᵀv."""
+        return fourier.inverse(self.blur.transposed(picture), self.shape)
+
+    def unexplained(self, penalty: Tensor) -> Tensor:
+        """The share of each frequency that a Wiener filter leaves in the residual. It is the precision for `filled`."""
+        return penalty / (self.blur.typical_power + penalty)
+
+    def first_guess(self, penalty: Tensor, least_border_steps: int = 0) -> Tensor:
+        """The spectrum of a Wiener filter's scene, argmin ‖Dx − v‖² + ⟨x, penalty x⟩."""
+        return self.blur.inverted(self._completed(penalty, max(least_border_steps, self.border_steps)), penalty)
+
+    def _completed(self, penalty: Tensor, border_steps: int) -> Tensor:
         """The data with a guess at its unknown pixels, which spares the solver its slowest modes."""
         if not border_steps and self._holes is None:
             return self.data
         unknown = 1 - self.observed if self.clipped is None else 1 - self.observed + self.clipped
-        data, hole_steps = self.data, HOLE_STEPS
+        data, hole_steps, precision = self.data, HOLE_STEPS, self.unexplained(penalty)
         if self.border_steps == HOLE_STEPS and len(self.shape) == 2:
             data, (border_steps, hole_steps) = _filled_at_half_size(data, unknown, precision), STEPS_AFTER_HALF_SIZE
         gates: list[Tensor | None] = [None] * border_steps

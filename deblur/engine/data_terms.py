@@ -19,10 +19,8 @@ class LeastSquares:
     def proximal(self, scene: Tensor, trust: Tensor) -> Tensor:
         """Nearly argmin ‖Dx − v‖² + ⟨x − scene, trust (x − scene)⟩, where `trust` is a spectrum."""
         canvas = self.canvas
-        inverse = 1 / (canvas.power + trust)
-        misfit = self.gradient(fourier.filtered(scene, canvas.transfer))
-        misfit = filled(misfit, 1 - canvas.observed, trust * inverse, [None])
-        return scene - fourier.filtered(misfit, canvas.transfer.conj() * inverse)
+        misfit = filled(self.gradient(canvas.blurred(scene)), 1 - canvas.observed, canvas.unexplained(trust), [None])
+        return scene - fourier.inverse(canvas.blur.inverted(misfit, trust), canvas.shape)
 
 
 class Poisson:

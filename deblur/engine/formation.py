@@ -7,6 +7,7 @@ from torch import Tensor
 from ..tensors.colour import ToneCurve
 from ..tensors.filters import last
 from ..tensors.units import Units
+from ..tensors.varying import PlacedGrid
 
 Record = TypeVar("Record")
 
@@ -42,6 +43,7 @@ class Formation(NamedTuple):
     units: Units  # of the light
     noise: Statistics | Photons
     spacing: tuple[float, ...]  # between samples along each axis, relative to the last
+    field: PlacedGrid | None = None  # where the blur varies; `kernel` is then the middle one
 
 
 class Observation(NamedTuple):
@@ -60,9 +62,10 @@ class Observation(NamedTuple):
         valid, reference = (
             None if part is None else part[last(spans)] for part in (self.formation.valid, self.reference)
         )
-        return self._replace(
-            picture=self.picture[last(spans)], formation=self.formation._replace(valid=valid), reference=reference
-        )
+        field = self.formation.field
+        field = field.from_corner([span.start for span in spans]) if field is not None and spans else field
+        formation = self.formation._replace(valid=valid, field=field)
+        return self._replace(picture=self.picture[last(spans)], formation=formation, reference=reference)
 
 
 def selected(value: Record, which: slice | list[int]) -> Record:

@@ -4,18 +4,31 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import vi
+from .priors.base import Prior
 
-USUAL_ITERATIONS = 20
-SMALL = 110**2  # pixels
+# In units of the noise. A picture is done when more would not show, but a user's own problem is solved closely.
+TOLERANCE, CLOSE_TOLERANCE = 0.13, 0.005
+# Inertia takes this many iterations to build up, and until then a small step says nothing of what is left.
+LEAST_ITERATIONS = 4
+MOST_ITERATIONS = 300
 
 
 @dataclass(frozen=True)
 class Method:
-    prior: str = "tv"
+    prior: Prior
     solver: str | vi.Solver = "itsegm"
     constraint: vi.LevelSet | None = None
     iterations: int | None = None
-    paced_by: int | None = None  # the count of another tile of the same picture
+    most_iterations: int = MOST_ITERATIONS
+
+    @property
+    def is_users_own(self) -> bool:
+        """Then every pixel may be tied to every other, in the stored values."""
+        return self.constraint is not None or self.prior.is_users_own
+
+    @property
+    def tolerance(self) -> float:
+        return 0 if self.iterations else CLOSE_TOLERANCE if self.is_users_own else TOLERANCE
 
 
 def _alpha(n: int) -> float:
@@ -77,22 +90,7 @@ def solver_for(method: Method, clipped: bool = False) -> vi.Solver:
     return SOLVERS[method.solver] if isinstance(method.solver, str) else method.solver
 
 
-def stopping(method: Method, clipped: bool, pixels: int) -> dict[str, Any]:
-    """Tolerances are in units of the picture's noise."""
-    least = 4 if pixels < SMALL else 1  # a small picture is mostly border, which the first guess held still
-    if (
-        clipped
-        and method.iterations is None
-        and (method.solver, method.prior, method.constraint) == ("itsegm", "tv", None)
-    ):
-        # A lamp may be many times brighter than white, and takes long to rise that far.
-        return {"min_iterations": method.paced_by or least, "max_iterations": 150, "tolerance": 0.2, "stop": "change"}
-    if count := method.iterations or method.paced_by:
-        return {"max_iterations": count, "tolerance": 0}
-    if method.constraint is not None:
-        return {"max_iterations": 300, "tolerance": 0.01}
-    if method.prior == "none":  # stopping early is all that holds the noise back
-        return {"max_iterations": 4 if method.solver == "itsegm" else 12, "tolerance": 0}
-    if method.solver == "itsegm":
-        return {"min_iterations": least, "max_iterations": USUAL_ITERATIONS, "tolerance": 0.17, "stop": "change"}
-    return {"min_iterations": 10, "max_iterations": 100, "tolerance": 0.03}
+def stopping(method: Method) -> dict[str, Any]:
+    """The one rule: stop once a step, which is the residual with its inertia, is small beside the noise."""
+    counts = {"min_iterations": LEAST_ITERATIONS, "max_iterations": method.iterations or method.most_iterations}
+    return counts | {"tolerance": method.tolerance, "stop": "change"}

@@ -17,14 +17,12 @@ from .data_terms import Poisson
 from .formation import Observation, Photons
 from .methods import Method, photon_solver
 from .priors.roughness import Roughness
-from .priors.sky import sky_under
 from .trace import Trace
 
 RUN = 10  # iterations between renewals
-FLAT_ITERATIONS, VOLUME_ITERATIONS, POINT_ITERATIONS, NO_PRIOR_ITERATIONS = 60, 110, 150, 20
+FLAT_ITERATIONS, VOLUME_ITERATIONS = 60, 110
 DARKEST = 0.05  # of the mean level, at which the prior stops growing stiffer
 UNSEEN = 0.05  # the least weight in M, for the part of the scene whose light misses the frame
-POINT_WEIGHT, POINT_EDGE = 0.25, 0.5  # noise is smoothed away, and whatever rises well above it hardly at all
 LIGHT_SPREAD = 16.0  # pixels over which the total light is kept
 
 
@@ -36,15 +34,12 @@ def solve(
     error: Callable[[Tensor], Tensor] | None,
     progress: Callable[[float], None],
 ) -> tuple[Tensor, Trace]:
-    points, flat = method.prior == "points", len(canvas.shape) == 2
-    floor = torch.maximum(sky_under(canvas), photons.floor) if points else photons.floor
-    strength = observation.strength * (method.prior != "none")
-    if points:
-        ones = torch.ones_like(photons.level)
-        photons = photons._replace(slope_weight=POINT_WEIGHT * ones, bend_weight=0 * ones, edge=POINT_EDGE * ones)
-    scene = previous = torch.maximum(_first_guess(canvas, photons) if flat and not points else canvas.data, floor)
-    usual = POINT_ITERATIONS if points else FLAT_ITERATIONS if flat else VOLUME_ITERATIONS
-    total, traces = method.iterations or (NO_PRIOR_ITERATIONS if method.prior == "none" else usual), []
+    prior, flat, strength = method.prior, len(canvas.shape) == 2, observation.strength
+    guess = _first_guess(canvas, photons) if flat and prior.is_smooth else canvas.data
+    photons = prior.for_photons(photons, canvas)
+    floor = photons.floor
+    scene = previous = torch.maximum(guess, floor)
+    total, traces = method.iterations or prior.photon_iterations or (FLAT_ITERATIONS if flat else VOLUME_ITERATIONS), []
 
     def run(previous: Tensor, scene: Tensor, done: int) -> tuple[Tensor, Tensor]:
         """A function, so that one run's many arrays are freed before the next makes its own."""
@@ -69,7 +64,7 @@ def solve(
         progress(done / total)
         previous, scene = run(previous, scene, done)
         heap.release_after(scene)
-    return torch.maximum(scene if points else _with_all_light(scene, canvas), floor), Trace.in_turn(traces)
+    return torch.maximum(_with_all_light(scene, canvas) if prior.is_smooth else scene, floor), Trace.in_turn(traces)
 
 
 class _Inequality:
@@ -78,22 +73,19 @@ class _Inequality:
     def __init__(
         self, canvas: Canvas, scene: Tensor, photons: Photons, strength: Tensor, spacing: tuple[float, ...]
     ) -> None:
-        self._transfer, self._adjoint = canvas.transfer, canvas.transfer.conj().resolve_conj()
-        self._data_term = Poisson(canvas)
+        self._canvas, self._data_term = canvas, Poisson(canvas)
         smoothing = torch.exp(-canvas.laplacian)
         level = fourier.filtered(scene, smoothing).clamp_min(0) + DARKEST * photons.level + Poisson.LIFT
         self._prior, reach = Roughness(photons, strength, level, spacing), torch.maximum(scene, level / 2)
         # By Gershgorin's circles, this bounds the data term's curvature both here and where the data are met.
-        expected = fourier.filtered(scene, self._transfer).minimum(fourier.filtered(canvas.data, smoothing))
-        crowding = canvas.observed * fourier.filtered(reach, self._transfer) / (expected.clamp_min(0) + Poisson.LIFT)
-        self.scale = (
-            (fourier.filtered(crowding, self._adjoint).clamp_min(0) + UNSEEN) / reach + self._prior.stiffness()
-        ).rsqrt()
+        expected = canvas.blurred(scene).minimum(fourier.filtered(canvas.data, smoothing))
+        crowding = canvas.observed * canvas.blurred(reach) / (expected.clamp_min(0) + Poisson.LIFT)
+        self.scale = ((canvas.back_projected(crowding).clamp_min(0) + UNSEEN) / reach + self._prior.stiffness()).rsqrt()
         self.latest: list[Tensor] = []
 
     def operator(self, point: Tensor) -> Tensor:
         scene = point * self.scale
-        gradient = fourier.filtered(self._data_term.gradient(fourier.filtered(scene, self._transfer)), self._adjoint)
+        gradient = self._canvas.back_projected(self._data_term.gradient(self._canvas.blurred(scene)))
         return gradient.add_(self._prior.gradient(scene)).mul_(self.scale)
 
     def of_scene(self, measure: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
@@ -108,10 +100,10 @@ class _Inequality:
 def _with_all_light(scene: Tensor, canvas: Canvas) -> Tensor:
     """The prior costs a little light where it flattens peaks. One smoothed step of Richardson-Lucy's gives it back."""
     counted = canvas.observed if canvas.clipped is None else canvas.observed - canvas.clipped
-    spread = torch.exp(-0.5 * LIGHT_SPREAD**2 * canvas.laplacian) * canvas.transfer.conj()
+    spread = torch.exp(-0.5 * LIGHT_SPREAD**2 * canvas.laplacian)
     measured, explained = (
-        fourier.filtered(counted * counts, spread).clamp_min(0) + 0.01
-        for counts in (canvas.data, fourier.filtered(scene, canvas.transfer))
+        fourier.inverse(canvas.blur.transposed(counted * counts) * spread, canvas.shape).clamp_min(0) + 0.01
+        for counts in (canvas.data, canvas.blurred(scene))
     )
     return scene * measured / explained
 
@@ -119,6 +111,7 @@ def _with_all_light(scene: Tensor, canvas: Canvas) -> Tensor:
 def _first_guess(canvas: Canvas, photons: Photons) -> Tensor:
     """A Wiener filter on the roots of the counts, whose noise is even."""
     penalty = (photons.slope_weight + photons.bend_weight * canvas.laplacian + 1e-4) * canvas.laplacian
-    inverse = (canvas.power + penalty).reciprocal()
-    roots = filled((canvas.data.clamp_min(0) + 3 / 8).sqrt(), 1 - canvas.observed, penalty * inverse, [None] * 6)
-    return fourier.filtered(roots, canvas.transfer.conj() * inverse).clamp_min(0).square()
+    roots = filled(
+        (canvas.data.clamp_min(0) + 3 / 8).sqrt(), 1 - canvas.observed, canvas.unexplained(penalty), [None] * 6
+    )
+    return fourier.inverse(canvas.blur.inverted(roots, penalty), canvas.shape).clamp_min(0).square()

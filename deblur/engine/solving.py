@@ -16,7 +16,7 @@ from .constraints import meet, on_points
 from .formation import Observation, Photons, Statistics
 from .inequality import Inequality
 from .methods import NEED_PROJECTION, Method, solver_for, stopping
-from .priors.tv import TotalVariation
+from .priors.base import ConvexPrior, StagedPrior
 from .trace import Trace
 
 Error = Callable[[Tensor], Tensor]
@@ -48,8 +48,8 @@ def solve(
     measure = None if observation.reference is None else error
     if isinstance(formation.noise, Photons):
         scene, trace = photons.solve(observation, formation.noise, method, canvas, measure, progress)
-    elif method.prior == "learned":
-        scene, trace = _learned(observation, formation.noise, method, canvas, measure)
+    elif isinstance(method.prior, StagedPrior):
+        scene, trace = _in_stages(observation, formation.noise, method, canvas, measure)
     else:
         scene, trace = _variational(observation, formation.noise, method, canvas, measure)
     diverged = trace.diverged | (trace.residual[-1] > GROWTH * trace.residual[0] + 1)
@@ -81,7 +81,7 @@ def _canvas(original: Tensor, valid: Tensor | None, observation: Observation) ->
         clipped = stored >= formation.clipping
     picture = formation.units.remove(stored if formation.tone is None else formation.tone.to_light(stored))
     picture = picture if valid is None else inpainted(picture, valid.to(picture))
-    return Canvas(picture, formation.kernel, valid, clipped, spacing=formation.spacing)
+    return Canvas(picture, formation.kernel, valid, clipped, spacing=formation.spacing, field=formation.field)
 
 
 def _variational(
@@ -90,33 +90,26 @@ def _variational(
     formation, solver = observation.formation, solver_for(method, clipped=observation.formation.clipping is not None)
     # A set's own projection is the right one in the plain inner product alone.
     euclidean = method.constraint is not None and isinstance(solver, NEED_PROJECTION)
-    prior = TotalVariation.fitted_to(noise, observation.strength, observation.picture.shape[1], formation.spacing)
-    inequality = Inequality(canvas, prior, noise.noise, method.prior == "tv", euclidean)
-    previous, start = inequality.starts()
+    assert isinstance(method.prior, ConvexPrior)
+    inequality = Inequality(canvas, method.prior.regulariser(observation, noise, canvas), noise.noise, euclidean)
+    start = inequality.start()
     constraint = (
         None
         if method.constraint is None
         else on_points(method.constraint, inequality, formation.units, start, euclidean)
     )
     metrics = {} if error is None else {"error": lambda point: error(inequality.scene(point))}
-    solution = solver.solve(
-        vi.Problem(inequality.operator, constraint),
-        previous,
-        start,
-        metrics=metrics,
-        **stopping(method, canvas.clipped is not None, math.prod(observation.picture.shape[2:])),
-    )
-    return inequality.scene(solution.x), Trace.of(solution)
+    solution = solver.solve(vi.Problem(inequality.operator, constraint), start, metrics=metrics, **stopping(method))
+    return inequality.scene(solution.x), Trace.of(solution, method.tolerance)
 
 
-def _learned(
+def _in_stages(
     observation: Observation, found: Statistics, method: Method, canvas: Canvas, error: Error | None
 ) -> tuple[Tensor, Trace]:
-    from .priors import learned  # reads the weights
-
+    assert isinstance(method.prior, StagedPrior)
     noise = found.noise * observation.strength ** (2 / 3)  # as the weight of total variation grows with the noise
     scene, changes, errors = canvas.data, [], []
-    for following in islice(learned.stages(canvas, noise, found.noise_colour), method.iterations):
+    for following in islice(method.prior.stages(canvas, noise, found.noise_colour), method.iterations):
         change = (
             arrays.energy(following - scene).detach() / math.prod(scene.shape[1:])
         ).sqrt() / noise.detach().flatten()
@@ -125,6 +118,5 @@ def _learned(
         errors.append(torch.zeros_like(change) if error is None else error(scene).detach())
     residual = torch.stack(changes)
     iterations = torch.full_like(residual[0], len(changes), dtype=torch.long)
-    return scene, Trace(
-        residual, torch.ones_like(residual), torch.stack(errors), iterations, ~residual[-1].isfinite(), 0 * iterations
-    )
+    diverged, steps = ~residual[-1].isfinite(), torch.ones_like(residual)
+    return scene, Trace(residual, steps, torch.stack(errors), iterations, diverged, 0 * iterations, iterations < 0)

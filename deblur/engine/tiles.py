@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -12,7 +11,7 @@ from ..tensors.arrays import is_out_of_memory
 from ..tensors.filters import last
 from .canvas import canvas_shape
 from .formation import Observation
-from .methods import USUAL_ITERATIONS, Method
+from .methods import Method
 from .solving import solve
 from .trace import Trace
 
@@ -29,7 +28,7 @@ Progress = Callable[[float], None]
 
 def run(observation: Observation, method: Method, progress: Progress) -> tuple[Tensor, Trace]:
     """The restored pictures, in the type and on the device of the blurred ones."""
-    if method.constraint is not None:  # it ties every pixel to every other
+    if method.is_users_own:
         return solve(observation, method, progress)
     side = CPU_SIDE if observation.formation.kernel.device.type == "cpu" else GPU_SIDE
     room = ROOM[observation.picture.ndim - 2] * CPU_SIDE**2
@@ -70,16 +69,13 @@ def part_of(progress: Progress, number: int, count: int) -> Progress:
 def _in_tiles(
     observation: Observation, method: Method, spans: list[list[Span]], result: Tensor, progress: Progress
 ) -> Trace:
-    # The middle tile finds when to stop, and the rest stop with it: unequal counts would show as seams.
-    tiles = list(itertools.product(*[along[len(along) // 2 :] + along[: len(along) // 2] for along in spans]))
     traces: list[Trace] = []
-    for number, tile in enumerate(tiles):
+    for number, tile in enumerate(tiles := list(itertools.product(*spans))):
         piece = observation.window(tuple([read for _, read in tile]))
         core = tuple([slice(given.start - read.start, given.stop - read.start) for given, read in tile])
         result[last([given for given, _ in tile])], trace = solve(
             piece, method, part_of(progress, number, len(tiles)), core
         )
-        method = replace(method, paced_by=method.paced_by or min(len(trace.residual), USUAL_ITERATIONS))
         # Joined at once: small tensors that outlive their tile would each pin a large hole in the heap.
         traces = [Trace.joined([*traces, trace])]
     return traces[0].pooled(len(tiles))

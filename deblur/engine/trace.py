@@ -18,14 +18,14 @@ class Trace(NamedTuple):
     iterations: Tensor
     diverged: Tensor
     overflowed: Tensor  # samples that the picture's integer type could not hold
+    settled: Tensor  # false where the count ran out first
 
     @classmethod
-    def of(cls, solution: vi.Solution) -> "Trace":
+    def of(cls, solution: vi.Solution, tolerance: float = 0) -> "Trace":
         history = solution.history
         error = history.metrics.get("error", torch.zeros_like(history.residual))
-        return cls(
-            history.residual, history.step_size, error, solution.iterations, solution.diverged, 0 * solution.iterations
-        )
+        count, settled = solution.iterations, history.change[-1] < tolerance
+        return cls(history.residual, history.step_size, error, count, solution.diverged, 0 * count, settled)
 
     @classmethod
     def joined(cls, parts: Sequence["Trace"]) -> "Trace":
@@ -34,22 +34,23 @@ class Trace(NamedTuple):
             return parts[0]
         rows = max([len(part.residual) for part in parts])
         series = [torch.cat([_lengthened(part[field], rows) for part in parts], 1) for field in range(3)]
-        return cls(*series, *[torch.cat([part[field] for part in parts]) for field in range(3, 6)])
+        return cls(*series, *[torch.cat([part[field] for part in parts]) for field in range(3, 7)])
 
     @classmethod
     def in_turn(cls, runs: Sequence["Trace"]) -> "Trace":
         """One run after another, on the same pictures."""
         series = [torch.cat([run[field] for run in runs]) for field in range(3)]
         iterations, diverged, overflowed = (torch.stack([run[field] for run in runs]) for field in range(3, 6))
-        return cls(series[0], series[1], series[2], iterations.sum(0), diverged.any(0), overflowed.sum(0))
+        totals = iterations.sum(0), diverged.any(0), overflowed.sum(0)
+        return cls(series[0], series[1], series[2], *totals, runs[-1].settled)
 
     def pooled(self, parts: int) -> "Trace":
         """Each `parts` columns in a row are the tiles, or the channels, of one picture."""
-        residual, step_size, error, iterations, diverged, overflowed = (
+        residual, step_size, error, iterations, diverged, overflowed, settled = (
             field.unflatten(-1, (-1, parts)) for field in self
         )
         series = residual.square().mean(-1).sqrt(), step_size.mean(-1), error.sum(-1)
-        return Trace(*series, iterations.amax(-1), diverged.any(-1), overflowed.sum(-1))
+        return Trace(*series, iterations.amax(-1), diverged.any(-1), overflowed.sum(-1), settled.all(-1))
 
 
 def _lengthened(series: Tensor, rows: int) -> Tensor:

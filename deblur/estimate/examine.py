@@ -9,6 +9,8 @@ from torch import Tensor
 
 from ..engine.formation import Observation, selected
 from ..engine.methods import Method
+from ..engine.priors.base import Prior
+from ..engine.priors.points import Points
 from ..kernels.cleaning import cleaned_bead
 from ..tensors import arrays, patches
 from . import camera, stars
@@ -38,14 +40,15 @@ class Examined(NamedTuple):
     observation: Observation  # where channels are solved apart, each is a picture of its own here
     kernel: Tensor  # in the shape that it came in
     noise: Tensor  # for each picture of `observation`: that of one channel, in the picture's units
-    prior: str
+    prior: Prior
     findings: list[Findings]
 
 
 def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[float], None]) -> list[Examined]:
     numbers = list(range(len(batch)))
     if given.kernel is not None:
-        kernel, notes = cleaned_bead(given.kernel, batch.ndim - 2) if given.decides else (given.kernel, [])
+        may_be_bead = given.decides and given.field is None
+        kernel, notes = cleaned_bead(given.kernel, batch.ndim - 2) if may_be_bead else (given.kernel, [])
         findings = Findings("none" if kernel.numel() == 1 else "given", tuple(notes))
         return _examined(batch, given._replace(kernel=kernel), method, numbers, findings)
     groups = []
@@ -56,12 +59,12 @@ def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[flo
         own, prior = own._replace(strength=own.strength * estimate.gentleness), method.prior
         if (
             estimate.name == "stars"
-            and prior == "tv"
+            and prior.is_default
             and given.noise is None
             and method.constraint is None
             and not given.linear
         ):
-            own, prior = own._replace(photons=True, linear=False), "points"
+            own, prior = own._replace(photons=True, linear=False), Points()
         findings = Findings(estimate.name, estimate.notes, estimate.gentleness)
         groups += [group._replace(prior=prior) for group in _examined(batch[n : n + 1], own, method, [n], findings)]
     return groups
@@ -104,11 +107,11 @@ def _examined(batch: Tensor, given: Given, method: Method, numbers: list[int], f
                     one = slice(n, n + 1)
                     if given.doubts_kernel and _does_not_fit(batch[one], selected(valid, one), selected(kernel, one)):
                         notes[n].append("warning: the given blur does not seem to fit this picture; try without it")
-            elif given.noise is None and not given.linear and method.prior == "tv" and method.constraint is None:
+            elif given.noise is None and not given.linear and method.prior.is_default and method.constraint is None:
                 photons = camera.has_photon_noise(batch, valid, kernel)
             if given.linear is None:
                 linear = blurred_in_light(batch, valid, kernel, given.tone, clippings)
-            if batch.shape[1] > 1 and method.constraint is None:
+            if batch.shape[1] > 1 and not method.is_users_own:
                 apart = are_unlike(batch, valid)
     kinds = defaultdict(list)
     for n in range(count):

@@ -5,12 +5,14 @@ from typing import NamedTuple
 from torch import Tensor
 
 from ..tensors.colour import ToneCurve
+from ..tensors.varying import PlacedGrid
 
 
 class Given(NamedTuple):
     """None stands for "find out". Numbers per picture are (B, 1, 1, ...), in the precision and place of the solve."""
 
     kernel: Tensor | None
+    field: PlacedGrid | None  # where the blur varies; `kernel` is then the middle one
     blur: str  # without a kernel, what to look for: "auto", "shake" or "stars"
     valid: Tensor | None
     white: float | None  # the full scale of 8- and 16-bit pictures, at which they clip

@@ -8,7 +8,7 @@ from ..tensors.filters import inpainted, spatial
 from ..tensors.units import Units, thinned
 from . import camera
 from .given import Given
-from .statistics import pooling, sampled, statistics_of
+from .statistics import pooling, sampled, statistics_of, typical_kernel
 
 LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight
 SENSOR_WHITES = (1023, 4095, 16383)  # cameras of 10 to 14 bits leave the top of 16 bits unused
@@ -53,12 +53,12 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
         noise = statistics_of(
             sample,
             usable,
-            kernel,
+            kernel if given.field is None else typical_kernel(given.field.kernels),
             None if given.noise is None else given.noise * slope / units.scale,
             given.kernel_error,
         )
         level = noise.noise * units.scale * pooling(batch.shape[1]) / slope
-    formation = Formation(given.valid, tone, clipping, kernel, units, noise, spacing)
+    formation = Formation(given.valid, tone, clipping, kernel, units, noise, spacing, given.field)
     return Observation(
         batch, formation, given.strength, compared_in=given.tone if given.linear else None
     ), level.flatten()

@@ -36,6 +36,13 @@ def passed_by(kernel: Tensor, shape: Shape) -> Tensor:
     return power[last([slice(None, None, factor) for factor in finer])]
 
 
+def typical_kernel(grid: Tensor) -> Tensor:
+    """(1, 1, h, w), with the mean |K|² of a field: what the mean spectrum of the frame's patches shows."""
+    shape = tuple([2 * side + 1 for side in grid.shape[2:]])
+    power = fourier.power(fourier.transfer(grid, shape)).mean((0, 1), keepdim=True)
+    return torch.fft.fftshift(fourier.inverse(torch.complex((power + 1e-12).sqrt(), 0 * power), shape), (2, 3))
+
+
 def statistics_of(
     sample: Tensor, usable: Tensor | None, kernel: Tensor, noise: Tensor | None, kernel_error: float | None = None
 ) -> Statistics:

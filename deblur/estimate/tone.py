@@ -46,10 +46,10 @@ def lead_of_light(
         known = sampled(valid, kernel)[0].transpose(0, 1).to(kernel)[busiest]
         stored, usable = inpainted(stored, known), usable * known
     canvas = Canvas(stored, kernel)
-    stop_band = 1 - canvas.power / (canvas.power + STOP_SMOOTHNESS * canvas.laplacian)
+    stop_band = canvas.unexplained(STOP_SMOOTHNESS * canvas.laplacian)
     data = filled(canvas.data, 1 - canvas.observed, stop_band, [None] * 3)
     band = stop_band * torch.exp(-canvas.laplacian)  # the highest frequencies hold only noise
-    pass_band = canvas.power / (canvas.power + PASS_SMOOTHNESS * canvas.laplacian)
+    pass_band = 1 - canvas.unexplained(PASS_SMOOTHNESS * canvas.laplacian)
     slope = tone.slope(fourier.filtered(data, torch.exp(-2 * canvas.laplacian)).clamp_min(0.15 * tone.white))
     weights = 1 - local_max(1 - canvas.embed(usable), min(max(kernel.shape[2:]) // 2 + 2, 8))
 
@@ -66,7 +66,7 @@ def lead_of_light(
     if for_light + for_stored > BOTH:
         return 0.0
     # Without zeros among the frequencies that pass, as under a Gaussian, the converse is found in every picture.
-    return for_light - (for_stored if _has_zeros(canvas.power) else LEAST_LEAD)
+    return for_light - (for_stored if _has_zeros(canvas.blur.power) else LEAST_LEAD)
 
 
 def _has_zeros(power: Tensor) -> bool:

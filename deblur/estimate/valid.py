@@ -117,11 +117,10 @@ def _outliers_in_tiles(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Ten
 def _outliers(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Tensor) -> Tensor:
     """The largest residuals of a Wiener fit are masked and filled in from the rest, until none stands out."""
     canvas = Canvas(grey if known.all() else inpainted(grey, known), kernel)
-    penalty = SMOOTHNESS * canvas.laplacian
-    precision, data, seen = penalty / (canvas.power + penalty), canvas.data, canvas.embed(known)
+    precision, data, seen = canvas.unexplained(SMOOTHNESS * canvas.laplacian), canvas.data, canvas.embed(known)
     judged = seen
     if clipped.any():
-        lamps = fourier.filtered(canvas.embed(clipped * known), canvas.transfer.conj()).gt_(LAMP)
+        lamps = canvas.back_projected(canvas.embed(clipped * known)).gt_(LAMP)
         judged = seen * (1 - local_max(lamps, max(kernel.shape[2:]) // 2 + 4))
     # The blur's own share of each sample is taken out, so that a residual is as large as the jump that left it.
     foreign, gain = torch.zeros_like(data), 1 / precision.mean().clamp_min(0.1)

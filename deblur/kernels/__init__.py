@@ -7,18 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .field import Field
     from .loading import load
     from .optics import airy, moffat, widefield
     from .shapes import box, disk, gaussian, motion
     from .shapes import trace as trace
 
-__all__ = ["airy", "box", "disk", "gaussian", "load", "moffat", "motion", "widefield"]
+__all__ = ["Field", "airy", "box", "disk", "gaussian", "load", "moffat", "motion", "widefield"]
 
 # Names load on first use, so that the command can read `specs` without waiting for torch.
 _HOMES = (
     dict.fromkeys([*__all__, "trace"], "shapes")
     | dict.fromkeys(["airy", "moffat", "widefield"], "optics")
-    | {"load": "loading"}
+    | {"load": "loading", "Field": "field"}
 )
 
 if not TYPE_CHECKING:

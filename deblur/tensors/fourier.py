@@ -71,3 +71,13 @@ def filtered(picture: Tensor, gain: Tensor) -> Tensor:
     """Periodic convolution of (B, C, ...), or of one plane, with the filter whose spectrum is `gain`."""
     shape = tuple(picture.shape[-max(2, picture.ndim - 2) :])
     return inverse(forward(picture, shape) * gain, shape)
+
+
+def turned(spectrum: Tensor, shape: Shape, other: Shape) -> Tensor:
+    """A smooth, real spectrum of pictures of `shape`, as that of their transposes at the size `other`."""
+    spectrum = spectrum.expand(*spectrum.shape[:-2], shape[0], shape[1] // 2 + 1)
+    across, down = frequencies(other, spectrum)
+    # The half-plane lacks negative frequencies across, but a real spectrum is even.
+    rows = (torch.where(across < 0, -down, down) * shape[0]).round().long() % shape[0]
+    columns = (across.abs() * shape[1]).round().long().clamp_max(shape[1] // 2)
+    return spectrum.flatten(-2).index_select(-1, (rows * spectrum.shape[-1] + columns).flatten()).unflatten(-1, rows.shape)

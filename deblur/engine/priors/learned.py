@@ -3,17 +3,24 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import torch
-from safetensors.numpy import load_file
 from torch import Tensor
 
+from ...tensors.weights import StoredWeights
 from ..canvas import Canvas
+from .base import StagedPrior
 from .network import unrolled
 
-# Kept as arrays, so that no device, precision or tracing mode of one call leaks into the next.
-_WEIGHTS = load_file(Path(__file__).with_name("learned.safetensors"))
+_WEIGHTS = StoredWeights(Path(__file__).with_name("learned.safetensors"))
 
 
-def stages(canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
-    weights = {name: torch.as_tensor(array, dtype=noise.dtype, device=noise.device) for name, array in _WEIGHTS.items()}
-    return unrolled(weights, canvas, noise, noise_colour)
+class Learned(StagedPrior):
+    name = "learned"
+
+    def check(self, has_solver: bool, noise: object, volume: bool) -> None:
+        if has_solver:
+            raise ValueError("the learned prior has its own iteration, and takes no solver or constraint")
+        if volume or isinstance(noise, str):
+            raise ValueError("the learned prior has seen only flat photographs, and takes no volume or photon noise")
+
+    def stages(self, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
+        return unrolled(_WEIGHTS.like(noise), canvas, noise, noise_colour)

@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import conv2d, conv_transpose2d, leaky_relu_, linear, pad, pixel_shuffle, pixel_unshuffle, silu
 
-from ...tensors import fourier
 from ...tensors.colour import to_opponent, to_rgb
 from ..canvas import Canvas
 from ..data_terms import LeastSquares
@@ -40,7 +39,7 @@ def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, noise_colour: Tens
     fine = fine + conv2d(gaps.contiguous(memory_format=torch.channels_last), *_layer(weights, "gaps"))
 
     scene, data_term = canvas.data, LeastSquares(canvas)
-    fitted = torch.fft.irfft2(canvas.first_guess(smoothness, BORDER_STEPS)[0], s=canvas.shape)
+    fitted = torch.fft.irfft2(canvas.first_guess(smoothness * canvas.laplacian, BORDER_STEPS), s=canvas.shape)
     for n in range(STAGES):
         flat, steep, gain = schedule[:, :, n].unbind(2)
         if n:
@@ -81,14 +80,14 @@ def _layer(weights: Weights, name: str) -> tuple[Tensor, Tensor | None]:
 def _gaps(canvas: Canvas) -> Tensor:
     """Where the photograph says nothing, and how much of each point's light fell there."""
     unseen = 1 - canvas.observed
-    lost = fourier.filtered(unseen, canvas.transfer.conj())
+    lost = 1 - canvas.back_projected(canvas.observed)
     return torch.stack([unseen.expand_as(lost), lost], 2)
 
 
 def _summary(canvas: Canvas, noise: Tensor, noise_colour: Tensor, smoothness: Tensor) -> Tensor:
     """What the stages are told: the noise's level and colour, and what a Wiener filter keeps and amplifies."""
-    total = canvas.power + smoothness * canvas.laplacian
-    passed, low = canvas.power / total, 1 / (canvas.laplacian + 0.1)
+    total = canvas.blur.typical_power + smoothness * canvas.laplacian
+    passed, low = canvas.blur.typical_power / total, 1 / (canvas.laplacian + 0.1)
     mean = [(term).mean((-2, -1)) for term in (passed, passed * low / low.mean(), passed / total)]
     level = noise[..., 0, 0].log().expand_as(mean[0])
     blur = [4 * mean[0] - 1, 4 * mean[1] - 2, 0.5 * mean[2].log() + level + 2]

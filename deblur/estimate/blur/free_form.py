@@ -45,7 +45,7 @@ def refined(
     differences = torch.stack(torch.broadcast_tensors(across, down))
     neighbourhood, penalty = torch.exp(-canvas.laplacian * (side / 2.5) ** 2), BORDER_SMOOTHNESS * canvas.laplacian
     for n, edge_cost in enumerate(edge_costs.T[..., None, None, None]):
-        transfer = fourier.transfer(kernels, shape) if n else canvas.transfer
+        transfer = fourier.transfer(kernels, shape)
         power = fourier.power(transfer)
         if n % 3 == 0:
             data = filled(data, unknown, penalty / (power + penalty), [None] * (2 if n else 5))

@@ -84,9 +84,8 @@ def sparsity(pictures: Tensor, known: Tensor, kernels: Tensor) -> Tensor:
 
 def _wiener(canvas: Canvas) -> Tensor:
     penalty = SMOOTHNESS * canvas.laplacian
-    inverse = (canvas.power + penalty).reciprocal_()
-    data = filled(canvas.data, 1 - canvas.observed, penalty * inverse, [None] * 3)
-    return fourier.filtered(data, canvas.transfer.conj() * inverse)
+    data = filled(canvas.data, 1 - canvas.observed, canvas.unexplained(penalty), [None] * 3)
+    return fourier.inverse(canvas.blur.inverted(data, penalty), canvas.shape)
 
 
 def _squared_gradients(scene: Tensor, known: Tensor) -> Tensor:

@@ -1,0 +1,92 @@
+"""The blur D on a canvas. Scenes go in and come out as spectra, since that is how the solver holds them."""
+
+from typing import Protocol
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ..tensors import fourier
+from ..tensors.fourier import Shape
+from ..tensors.varying import Patches, PlacedGrid
+
+
+class Operator(Protocol):
+    power: Tensor  # a spectrum that bounds DᵀD, to precondition with
+    typical_power: Tensor  # the mean over the frame
+
+    def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
+        """Dx, which need be right only inside the frame."""
+
+    def transposed(self, picture: Tensor) -> Tensor:
+        """The spectrum of Dᵀv."""
+
+    def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
+        """The spectrum of about argmin ‖Dx − v‖² + ⟨x, penalty x⟩, for a v that is known on the whole canvas."""
+
+
+class Convolution:
+    """One kernel for the whole frame."""
+
+    def __init__(self, kernel: Tensor, shape: Shape) -> None:
+        self._shape, self._transfer = shape, fourier.transfer(kernel, shape)
+        self._conjugate = self._transfer.conj().resolve_conj()
+        self.power = self.typical_power = fourier.power(self._transfer)
+
+    def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
+        return fourier.inverse(spectrum * self._transfer, self._shape, norm)
+
+    def transposed(self, picture: Tensor) -> Tensor:
+        return fourier.forward(picture, self._shape) * self._conjugate
+
+    def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
+        return self.transposed(picture) * (self.power + penalty).reciprocal()
+
+
+class VaryingConvolution:
+    """A field of kernels."""
+
+    def __init__(self, grid: PlacedGrid, shape: Shape, frame: tuple[slice, ...]) -> None:
+        (rows, columns), (height, width) = frame, grid.kernels.shape[2:]
+        self._shape, self._frame = shape, frame
+        self._seen = (
+            slice(rows.start - height // 2, rows.stop + (height - 1) // 2),
+            slice(columns.start - width // 2, columns.stop + (width - 1) // 2),
+        )
+        self._patches = Patches(grid, (rows.stop - rows.start, columns.stop - columns.start))
+        self._gains = self._patches.transfers
+        self._conjugates = self._gains.conj().resolve_conj()
+        powers = fourier.power(self._gains).flatten(0, 1)
+        self.power, self.typical_power = (
+            fourier.turned(power.mT[None, None], self._patches.shape[::-1], shape)
+            for power in (powers.amax(0), powers.mean(0))
+        )
+        # An inverse filter rings on well past the kernel's own reach.
+        self._margins = min(height + 8, shape[0]), min(width + 8, shape[1])
+        extra = 2 * self._margins[0], 2 * self._margins[1]
+        self._wide = Patches(grid.from_corner((-rows.start, -columns.start)), shape, extra)
+
+    def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
+        scene = fourier.inverse(spectrum, self._shape, norm)
+        return self._placed(self._patches.filtered(scene[:, :, self._seen[0], self._seen[1]], self._gains), self._frame)
+
+    def transposed(self, picture: Tensor) -> Tensor:
+        scene = self._patches.transposed(picture[:, :, self._frame[0], self._frame[1]], self._conjugates)
+        return fourier.forward(self._placed(scene, self._seen), self._shape)
+
+    def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
+        wide, (down, across) = self._wide, self._margins
+        penalty = fourier.turned(penalty[(None,) * (4 - penalty.ndim)], self._shape, wide.shape[::-1]).mT[:, :, None]
+        gains = (row.conj() / (fourier.power(row) + penalty) for row in wide.transfers)
+        fades = [_fade(*along, picture) for along in zip(wide.shape, wide.read, self._margins, strict=True)]
+        scene = wide.filtered(pad(picture, (across, across, down, down), "circular"), gains, fades)
+        return fourier.forward(scene, self._shape)
+
+    def _placed(self, part: Tensor, spans: tuple[slice, ...]) -> Tensor:
+        rows, columns = spans
+        return pad(part, (columns.start, self._shape[1] - columns.stop, rows.start, self._shape[0] - rows.stop))
+
+
+def _fade(length: int, read: int, margin: int, like: Tensor) -> Tensor:
+    places = torch.arange(length, dtype=like.dtype, device=like.device) + 0.5
+    return torch.sin(torch.pi / 2 * (torch.minimum(places, read - places) / margin).clamp(0, 1)).square()

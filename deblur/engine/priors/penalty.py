@@ -1,0 +1,79 @@
+"""A user's own convex penalty: ½‖Dx − v‖² + strength · penalty(x), in the picture's units."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from ...tensors import arrays, fourier
+from ...tensors.colour import to_opponent, to_rgb
+from ...tensors.filters import each, spatial
+from ..canvas import Canvas
+from ..formation import Observation, Statistics
+from .base import ConvexPrior, Regulariser
+from .tv import TotalVariation
+
+Penalty = Callable[[Tensor], Tensor]
+BANDS = 12  # of frequencies, in each of which the curvature is measured
+
+
+class UsersPenalty(ConvexPrior):
+    name = "own"
+    is_users_own = True
+
+    def __init__(self, penalty: Penalty) -> None:
+        self._penalty = penalty
+
+    def check(self, has_solver: bool, noise: object, volume: bool) -> None:
+        if isinstance(noise, str):
+            raise ValueError("a penalty of your own goes with Gaussian noise, not with photon noise")
+
+    def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:
+        units, smoothness = observation.formation.units, TotalVariation.fitted_to(found, observation).first_smoothness
+        outside = 1 - canvas.embed(torch.ones_like(canvas.crop(canvas.observed)))
+
+        def own_slope(scene: Tensor) -> Tensor:
+            gradient = torch.func.grad(self._total)(units.apply(canvas.crop(scene)))
+            return canvas.embed(gradient * (observation.strength / units.scale))
+
+        def slope(planes: Tensor) -> Tensor:
+            total = to_opponent(own_slope(to_rgb(planes)))
+            # The penalty sees only the frame, so the scene round it is just kept smooth.
+            for axis in spatial(planes):
+                steps = (planes.roll(-1, axis) - planes) * torch.maximum(outside, outside.roll(-1, axis)) * smoothness
+                total = total + steps.roll(1, axis) - steps
+            return total
+
+        if not arrays.is_finite(own_slope(canvas.data)):
+            raise ValueError(
+                "the prior or its gradient is NaN or infinite; a root or a norm needs a small constant inside"
+            )
+        curvature = _curvature(own_slope, found.noise, canvas).maximum(0.1 * smoothness * canvas.laplacian)
+        return Regulariser(slope, torch.ones_like(smoothness), curvature, smoothness * canvas.laplacian)
+
+    def _total(self, pictures: Tensor) -> Tensor:
+        values = self._penalty(pictures)
+        if not isinstance(values, Tensor) or values.numel() != len(pictures) or values.ndim > 1:
+            got = f"shape {tuple(values.shape)}" if isinstance(values, Tensor) else type(values).__name__
+            raise ValueError(
+                f"the prior must give a tensor of shape ({len(pictures)},), one value a picture; got {got}"
+            )
+        # A NaN in the value must reach the gradient, where it is looked for.
+        return (values * (1 + 0 * values.detach())).sum()
+
+
+def _curvature(slope: Callable[[Tensor], Tensor], noise: Tensor, canvas: Canvas) -> Tensor:
+    """How the slope answers a faint grain on a blank scene, where a penalty that keeps edges is stiffest."""
+    places = torch.arange(math.prod(canvas.data.shape[1:]), device=noise.device)
+    # White like noise, but the same every time, and with no draw from the user's generator.
+    grain = ((places * places % 8191 * places + places // 8191 * 4093) % 8191 / 4095 - 1).view(canvas.data.shape[1:])
+    probe = noise.detach() * canvas.embed(canvas.crop(grain.to(noise)))
+    asked, answered = (fourier.forward(one, canvas.shape) for one in (probe, (slope(probe) - slope(-probe)) / 2))
+    position = (canvas.laplacian / canvas.laplacian.max()).sqrt() * (BANDS - 1)
+    curvature = torch.zeros_like(noise)
+    for band in range(BANDS):
+        share = (1 - (position - band).abs()).clamp_min(0)
+        energies = [(share * fourier.power(one)).sum(each(one), keepdim=True) + 1e-20 for one in (answered, asked)]
+        curvature = curvature + share * (energies[0] / energies[1]).sqrt()
+    return curvature.detach()
