@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs quality
 
 demo: .venv/.package
 	$(BIN)/python scripts/restore.py data/coffee.png --overwrite
@@ -14,6 +14,12 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+
+quality: .venv/.package
+	$(BIN)/python scripts/quality.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

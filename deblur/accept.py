@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from . import vi
-from .choices import SOLVERS
+from .choices import ESTIMATED, SOLVERS
 from .engine.methods import Method
 from .engine.priors.base import Prior
 from .engine.priors.learned import Learned
@@ -36,7 +36,7 @@ class Source:
     white: float | None = None  # the full scale, where that is not the type's
     clips: bool = True  # false for ink and for a few grey levels, whose full scale is no blown highlight
     gamma: float | None = None  # as in `ToneCurve`
-    blur: str = "auto"  # without a kernel: "auto", "shake" or "stars"
+    saturation: float | None = None  # the level from which the sensor clips
     device: torch.device | None = None  # where to work, if not where the pictures lie
 
 
@@ -51,7 +51,7 @@ class Request:
 
 def accept(
     image: Array,
-    kernel: Array | Field | None = None,
+    kernel: Array | Field | str | None = None,
     *,
     prior: str | Penalty = "tv",
     noise: float | Array | str | None = None,
@@ -69,6 +69,7 @@ def accept(
 ) -> Request:
     """The arguments are those of `restore`."""
     axes, file = 3 if volume else 2, source or Source()
+    sought, kernel = (checked_search(kernel), None) if isinstance(kernel, str) else ("auto", kernel)
     batch, method = (
         arrays.as_batch(image, axes=axes),
         checked_method(prior, solver, constraint, iterations, noise, volume),
@@ -115,9 +116,11 @@ def accept(
     given = Given(
         kernel=used,
         field=None if grid is None else PlacedGrid.over(grid, batch.shape[2:]),
-        blur=file.blur,
+        blur=sought,
         valid=valid,
         white=white if has_tone_curve and file.clips else None,
+        saturation=file.saturation,
+        may_clip=file.clips and (has_tone_curve or source is not None),
         tone=ToneCurve(white or 1.0, file.gamma),
         linear=False if linear is None and plain else linear,
         noise=None
@@ -132,6 +135,12 @@ def accept(
         doubts_kernel=source is not None or has_tone_curve,
     )
     return Request(batch, given, method, sharp, region)
+
+
+def checked_search(name: str) -> str:
+    if name not in ESTIMATED:
+        raise ValueError(f"in place of a kernel, give one of {', '.join(ESTIMATED)}; got {name!r}")
+    return name
 
 
 def checked_method(

@@ -9,27 +9,21 @@ from torch import Tensor
 
 from .accept import Request
 from .engine import tiles
+from .engine.constraints import meet
 from .engine.formation import Photons
+from .engine.methods import ROUGH_ITERATIONS, Method
 from .engine.solving import squared_error
 from .engine.trace import Trace
 from .estimate.blur.support import padded
 from .estimate.examine import Examined, Findings, examine
+from .estimate.given import Given
+from .judge.mixing import level_for, mix
 from .metrics import snr_of
 from .tensors import arrays
 
 Progress = Callable[[str, float], None]  # the step, and the share of it that is done
 FEATHER = 6  # pixels over which a region blends into its surroundings
-
-
-class Account(NamedTuple):
-    """What was found in one picture, and done about it."""
-
-    blur: str
-    notes: tuple[str, ...]
-    gentleness: float
-    linear: bool
-    photons: bool
-    prior: str
+OVERFLOW = "samples outgrow the picture's integer type and are clipped; to measure them, convert it to floats first"
 
 
 class Answer(NamedTuple):
@@ -39,7 +33,7 @@ class Answer(NamedTuple):
     trace: Trace
     input_snr: Tensor | None
     snr: Tensor | None  # (iterations, B)
-    accounts: list[Account]
+    findings: list[Findings]
 
 
 def silent(step: str, share: float) -> None:
@@ -73,8 +67,16 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
         )
         observation = observation._replace(reference=reference.reshape(observation.picture.shape))
     before = zeros if request.reference is None else squared_error(observation.picture, observation).detach()[None]
-    if formation.kernel[0, 0].numel() > 1 or request.method.constraint is not None:
-        image, trace = tiles.run(observation, replace(request.method, prior=group.prior), progress)
+    method, restored_share = replace(request.method, prior=group.prior), 1.0
+    if formation.kernel[0, 0].numel() > 1 or method.constraint is not None:
+        method = replace(method, most_iterations=group.most_iterations)
+        image, trace = tiles.run(observation, method, tiles.part_of(progress, 0, 1 + len(group.rivals)))
+        if group.is_judged:
+            image, restored_share = _judged(image, group, method, progress)
+        if restored_share < 1 and request.reference is not None:  # the last row describes the answer
+            trace = trace._replace(
+                error=torch.cat([trace.error[:-1], squared_error(image, observation).detach()[None]])
+            )
     else:  # Nothing to undo. The history has one row, which describes the picture as it came.
         image, trace = (
             observation.picture.clone(),
@@ -92,29 +94,50 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
         )
         input_snr, snr = snr_of(signal, before)[0], snr_of(signal, after)
     trace = trace.pooled(apart)
-    overflowed = trace.overflowed.tolist() if request.given.decides else [0] * count
-    accounts = [_account(findings, group, lost) for findings, lost in zip(group.findings, overflowed, strict=True)]
+    findings = [one._replace(restored_share=restored_share) for one in _concluded(group, trace, method, request.given)]
     noise = group.noise.view(count, apart).mean(1)
-    return Answer(image.reshape(count, *request.batch.shape[1:]), group.kernel, noise, trace, input_snr, snr, accounts)
+    return Answer(image.reshape(count, *request.batch.shape[1:]), group.kernel, noise, trace, input_snr, snr, findings)
 
 
-def _account(findings: Findings, group: Examined, overflowed: int) -> Account:
-    formation, notes = group.observation.formation, findings.notes
+def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progress) -> tuple[Tensor, float]:
+    """The mix of one picture's candidates, and the share of the frame that it restores."""
+    observation, count = group.observation, 1 + len(group.rivals)
+    method = replace(method, most_iterations=ROUGH_ITERATIONS)
+    others = [tiles.run(one, method, tiles.part_of(progress, n, count))[0] for n, one in enumerate(group.rivals, 1)]
+    # Channels that were solved apart are judged together.
+    picture, *results = (one.flatten(0, 1)[None] for one in (observation.picture, main, *others))
+    valid, kernel = observation.formation.valid, observation.formation.kernel
+    image, share = mix(
+        picture, None if valid is None else valid.flatten(0, 1)[None], results, level_for(kernel), kernel.device
+    )
+    return image.view_as(main) if method.constraint is None else meet(method.constraint, image.to(kernel)).to(
+        main
+    ), share
+
+
+def _concluded(group: Examined, trace: Trace, method: Method, given: Given) -> list[Findings]:
+    formation, count = group.observation.formation, len(group.numbers)
     photons = isinstance(formation.noise, Photons)
-    if overflowed and photons:
-        notes += (
-            f"{overflowed:,} samples outgrow the picture's integer type and are clipped; "
-            "to measure them, convert it to floats first",
+    overflowed = trace.overflowed.tolist() if given.decides and photons else [0] * count
+    settled = [False] * count if method.iterations else trace.settled.tolist()
+    return [
+        findings._replace(
+            notes=findings.notes + (f"{lost:,} {OVERFLOW}",) * bool(lost),
+            linear=formation.tone is not None,
+            photons=photons,
+            prior=group.prior.name,
+            stopped="converged" if findings.blur == "none" else "small_change" if is_settled else "max_iterations",
         )
-    return Account(findings.blur, notes, findings.gentleness, formation.tone is not None, photons, group.prior.name)
+        for findings, lost, is_settled in zip(group.findings, overflowed, settled, strict=True)
+    ]
 
 
 def _in_order(parts: list[Answer], groups: list[Examined], estimated: bool) -> Answer:
     numbers = [number for group in groups for number in group.numbers]
     order = sorted(range(len(numbers)), key=numbers.__getitem__)
-    images, accounts = (
+    images, findings = (
         [image for part in parts for image in part.image],
-        [one for part in parts for one in part.accounts],
+        [one for part in parts for one in part.findings],
     )
     trace = Trace(*[field[..., order] for field in Trace.joined([part.trace for part in parts])])
     input_snr = snr = None
@@ -126,7 +149,7 @@ def _in_order(parts: list[Answer], groups: list[Examined], estimated: bool) -> A
     kernel = stacked_kernels([part.kernel for part in parts]) if estimated else parts[0].kernel
     noise = torch.cat([part.noise for part in parts])[order]
     return Answer(
-        torch.stack([images[n] for n in order]), kernel, noise, trace, input_snr, snr, [accounts[n] for n in order]
+        torch.stack([images[n] for n in order]), kernel, noise, trace, input_snr, snr, [findings[n] for n in order]
     )
 
 

@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 
 from . import vi
-from .accept import checked_method
+from .accept import checked_method, checked_search
 from .blur import KernelModule
 from .engine.priors.penalty import Penalty
 from .kernels.field import Field
@@ -22,11 +22,12 @@ class Deblur(KernelModule):
     # Layers that were pickled without these options take the defaults from here.
     linear: bool | None = None
     volume: bool = False
+    _sought = "auto"
     voxel: tuple[float, float, float] | None = None
 
     def __init__(
         self,
-        kernel: Array | Field | None = None,
+        kernel: Array | Field | str | None = None,
         *,
         prior: str | Penalty = "tv",
         noise: float | Tensor | str | None = None,
@@ -38,7 +39,8 @@ class Deblur(KernelModule):
         volume: bool = False,
         voxel: tuple[float, float, float] | None = None,
     ) -> None:
-        super().__init__(kernel, 3 if volume else 2)
+        super().__init__(None if isinstance(kernel, str) else kernel, 3 if volume else 2)
+        self._sought = checked_search(kernel) if isinstance(kernel, str) else "auto"
         checked_method(prior, solver, constraint, iterations, noise, volume)
         self.linear, self.volume, self.voxel = linear, volume, voxel
         self.prior, self.solver, self.constraint, self.iterations = prior, solver, constraint, iterations
@@ -53,9 +55,10 @@ class Deblur(KernelModule):
 
     def forward(self, image: Tensor, kernel: Tensor | Field | None = None, mask: Tensor | None = None) -> Tensor:
         """`kernel`, if given, replaces the module's for this call: say, the output of another network."""
+        blur = self._blur if kernel is None else kernel
         return restore(
             image,
-            self._blur if kernel is None else kernel,
+            self._sought if blur is None else blur,
             prior=self.prior,
             noise=self.noise,
             strength=self.strength,

@@ -2,10 +2,10 @@
 
 import io
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -15,9 +15,7 @@ PANEL = 3.6  # inches
 
 def rendered(figure: Figure, suffix: str) -> bytes:
     file = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        figure.savefig(file, format=suffix.lstrip(".").lower(), dpi=110)
+    figure.savefig(file, format=suffix.lstrip(".").lower(), dpi=110)
     return file.getvalue()
 
 
@@ -30,25 +28,47 @@ def restoration(
     input_snr: float | None,
     depth: float | None = None,
 ) -> Figure:
-    """The pictures side by side, then the kernel above the curve. With a voxel's relative `depth`, they are volumes."""
-    figure = Figure((PANEL * (len(pictures) + 1), PANEL + 0.6), layout="constrained")
+    """The pictures side by side, then a field's kernels if there is one, then the kernel above the curve.
+
+    With a voxel's relative `depth`, the pictures are volumes.
+    """
+    columns = len(pictures) + 1 + (kernel.ndim == 4)
+    figure = Figure((PANEL * columns, PANEL + 0.6), layout="constrained")
     figure.suptitle(_text(name), parse_math=False)
-    grid = figure.add_gridspec(2, len(pictures) + 1)
+    grid = figure.add_gridspec(2, columns)
     for column, (title, picture) in enumerate(pictures.items()):
         _show(
             figure.add_subplot(grid[:, column]),
             *((title, picture) if depth is None else (f"{title}: XY above XZ", views(picture, depth))),
         )
-    shown = (kernel / kernel.max()).clip(0) ** 0.5  # the root brings out faint tails
+    shown = (kernel / kernel.max((2, 3) if kernel.ndim == 4 else None, keepdims=True)).clip(0) ** 0.5  # for faint tails
+    if kernel.ndim == 4:
+        _show(
+            figure.add_subplot(grid[:, -2]),
+            "the blur across the frame",
+            _in_places(shown, next(iter(pictures.values())).shape),
+        )
+        shown = shown[len(shown) // 2, shown.shape[1] // 2]
     _show(
-        figure.add_subplot(grid[0, -1]),
-        f"kernel: {blur}",
-        shown if kernel.ndim == 2 else views(shown, depth),
-        "nearest",
+        figure.add_subplot(grid[0, -1]), f"kernel: {blur}", shown if shown.ndim == 2 else views(shown, depth), "nearest"
     )
     axes = figure.add_subplot(grid[1, -1])
     _draw_curves(axes, curve[0], {"restored": curve[1]}, input_snr, marker=".")
     return figure
+
+
+def change(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Bright where the pictures differ."""
+    distance = np.atleast_3d(abs(after - before)).mean(2)
+    return (distance / max(np.percentile(distance, 99.5), 1e-6)) ** 0.7
+
+
+def _in_places(kernels: np.ndarray, frame: tuple[int, ...]) -> np.ndarray:
+    """A picture of the frame's proportions, with each kernel enlarged in its own cell."""
+    cell = np.divide(frame[:2], kernels.shape[:2])
+    spare = np.ceil(cell * (np.add(kernels.shape[2:], 2) / cell).max()).astype(int) - kernels.shape[2:]
+    cells = np.pad(kernels, [(0, 0), (0, 0), *((room // 2, room - room // 2) for room in spare)])
+    return np.concatenate(np.concatenate(cells, 1), 1)
 
 
 def views(volume: np.ndarray, depth: float | None) -> np.ndarray:
@@ -118,4 +138,7 @@ def _show(axes: Axes, title: str, picture: np.ndarray, interpolation: str | None
 
 
 def _text(text: str) -> str:
-    return "".join(char if char.isprintable() else "\ufffd" for char in text)
+    """What the font cannot draw is written as an escape, since all boxes look alike."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    drawn = (char if char.isprintable() and font.get_char_index(ord(char)) else ascii(char)[1:-1] for char in text)
+    return "".join(drawn)

@@ -10,7 +10,7 @@ from . import vi
 from .accept import Region, accept
 from .answer import answer, stacked_kernels
 from .engine.priors.penalty import Penalty
-from .estimate.examine import estimated_blurs
+from .estimate.blind import estimated_blurs
 from .kernels.field import Field
 from .tensors import arrays
 from .tensors.arrays import Array
@@ -38,11 +38,13 @@ class Result(Generic[Kind]):
     history: History[Kind]
     blur: str | tuple[str, ...] = "given"  # as --blur takes it, or "given"; one per picture for a batch
     notes: tuple[str, ...] = ()  # doubts, in words
+    field: Field | None | tuple[Field | None, ...] = None  # where the blur varies; one per picture for a batch
+    stopped: str | tuple[str, ...] = "max_iterations"  # why, as in `vi.Status`; likewise
 
 
 def restore(
     image: Kind,
-    kernel: Array | Field | None = None,
+    kernel: Array | Field | str | None = None,
     *,
     prior: str | Penalty = "tv",
     noise: float | Array | str | None = None,
@@ -61,9 +63,12 @@ def restore(
 
     Args:
         image: a tensor (H, W), (C, H, W) or (B, C, H, W), or a NumPy array (H, W) or (H, W, C).
-        kernel: the blur, (h, w), (C, h, w) or (B, 1 or C, h, w). By default it is estimated, and a
-            picture in which none is found comes back unchanged.
+        kernel: the blur: (h, w), (C, h, w), (B, 1 or C, h, w), or a `kernels.Field`. By default it is estimated,
+            and a picture that is sharp, or has a sharp subject, comes back unchanged. "defocus" undoes depth of
+            field too, and "shake" and "stars" insist on those.
         prior: "tv", "learned", "points" for stars on a smooth background, or "none" for the paper's operator alone.
+            Or your own convex, differentiable penalty from (B, C, H, W) to (B,), in the picture's units:
+            the result then minimises ½‖Dx − v‖² + strength · penalty(x).
         noise: its standard deviation in the picture's units, one or one per picture; or "poisson" for
             photon noise, with the camera's gain and offset estimated. By default it is estimated.
         strength: a factor on the prior's weight, one or one per picture. Larger is smoother.
@@ -76,10 +81,18 @@ def restore(
             8- and 16-bit pictures, and floats are taken as they are.
         volume: the last three spatial axes are (Z, Y, X), in the picture and in the kernel.
         voxel: a volume's sample spacing (z, y, x), in any unit. By default it is guessed from the kernel's shape.
+        region: (x, y, width, height) of the only part to restore, such as a subject that moved.
 
     Raises:
         ValueError: for NaN outside the mask, an all-zero kernel, a wrong shape or a bad option.
         RuntimeError: if the solver diverges.
+
+    Example:
+        >>> import skimage.data, torch, deblur
+        >>> sharp, kernel = torch.tensor(skimage.data.camera()) / 255, deblur.kernels.disk(3)
+        >>> blurred = deblur.Blur(kernel, "reflect")(sharp)
+        >>> bool(deblur.snr(sharp, deblur.restore(blurred, kernel).image) > deblur.snr(sharp, blurred) + 5)
+        True
     """
     request = accept(
         image,
@@ -99,38 +112,44 @@ def restore(
     )
     found, is_batch = answer(request), image.ndim == request.batch.ndim
 
-    def each(values: Tensor) -> Any:
+    def per_picture(values: list[Any]) -> Any:
+        return tuple(values) if is_batch else values[0]
+
+    def as_given(values: Tensor) -> Any:
         values = values if is_batch else values[..., 0]
         return values if isinstance(image, Tensor) else values.numpy(force=True)[()]
 
-    used: Any = found.kernel[0, 0] if kernel is None and not is_batch else found.kernel
-    blurs = tuple([account.blur for account in found.accounts])
+    used: Any = found.kernel[0, 0] if request.given.kernel is None and not is_batch else found.kernel
     notes = [
         (f"picture {n}: " if is_batch else "") + note
-        for n, account in enumerate(found.accounts)
-        for note in account.notes
+        for n, findings in enumerate(found.findings)
+        for note in findings.notes
     ]
     return Result(
         arrays.like(found.image, image),
         used if isinstance(image, Tensor) else used.numpy(force=True),
-        each(found.noise),
-        each(found.trace.iterations),
+        as_given(found.noise),
+        as_given(found.trace.iterations),
         History(
-            each(found.trace.residual), each(found.trace.step_size), None if found.snr is None else each(found.snr)
+            as_given(found.trace.residual),
+            as_given(found.trace.step_size),
+            None if found.snr is None else as_given(found.snr),
         ),
-        blurs if is_batch else blurs[0],
+        per_picture([findings.blur for findings in found.findings]),
         tuple(notes),
+        per_picture([None if findings.grid is None else Field(findings.grid) for findings in found.findings]),
+        per_picture([findings.stopped for findings in found.findings]),
     )
 
 
 def estimate_kernel(image: Kind) -> Kind:
     """The blur that `restore` uses when given none: (h, w), or (B, 1, h, w) for a batch.
 
-    Where no blur is found the kernel is the identity, [[1]].
+    Where no blur is found the kernel is the identity, [[1]]. Where the blur varies, this is the best single kernel.
     """
     request = accept(image)
     with arrays.full_precision(request.batch.device):
-        estimates = estimated_blurs(request.batch, request.given, lambda share: None)
+        estimates = estimated_blurs(request.batch, request.given, lambda share: None, kernel_alone=True)
     found = stacked_kernels([estimate.kernel for estimate in estimates])
     kernel: Any = found if image.ndim == 4 else found[0, 0]
     return kernel if isinstance(image, Tensor) else kernel.numpy()  # type: ignore[no-any-return]

@@ -49,7 +49,7 @@ class Blur(_ImageTransform):
 class Deblur(_ImageTransform):
     """`deblur.Deblur`, with the same options."""
 
-    def __init__(self, kernel: Array | Field | None = None, **options: Any) -> None:
+    def __init__(self, kernel: Array | Field | str | None = None, **options: Any) -> None:
         if options.get("volume"):
             raise ValueError("a transform acts on flat images; for volumes use deblur.Deblur(volume=True)")
         super().__init__(DeblurLayer(kernel, **options))

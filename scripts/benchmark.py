@@ -25,7 +25,6 @@ def main() -> None:
     add("--plot", type=Path, default=Path("results/benchmark.png"), metavar="FILE", help="default: %(default)s")
     instead = parser.add_argument_group("instead").add_mutually_exclusive_group().add_argument
     instead("--costs", action="store_true", help="how deblur's own time grows, and where it goes")
-    instead("--quality", action="store_true", help="PSNR under several blurs, with and without the kernel")
     instead("--volume", action="store_true", help="a widefield stack, beside Richardson-Lucy")
     instead("--photograph", action="store_true", help="the whole command on a 12 MP JPEG: time and peak memory")
     instead("--stack", action="store_true", help="the same on a stack of 64x1024x1024, which takes a CPU long")
@@ -33,13 +32,12 @@ def main() -> None:
     if given.size < 64:
         parser.error("--size must be at least 64")
 
-    from bench import comparison, costs, quality, volumes, whole_runs
+    from bench import comparison, costs, volumes, whole_runs
     from deblur import plots
 
     try:
         device = Rank().device(given.device)
         tables = {
-            "quality": lambda: quality.table(given.images),
             "volume": lambda: volumes.table(device),
             "photograph": lambda: whole_runs.photograph_table(str(device)),
             "stack": lambda: whole_runs.stack_table(str(device)),

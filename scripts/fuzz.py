@@ -49,7 +49,8 @@ def spec(data: bytes) -> None:
 
 def exif(data: bytes) -> None:
     """Whatever it holds, this may not raise at all."""
-    block = Exif(Exif(data).upright(transposed=True))
+    block = Exif(Exif(data).upright(6, (8, 8)))
+    Exif(data).without_orientation()
     if block.has_thumbnail:
         block.with_thumbnail(Image.fromarray(PIXELS))
 

@@ -1,5 +1,6 @@
 """Test pictures, blurred by SciPy so that nothing here leans on the code under test."""
 
+import io
 import sys
 from functools import cache
 from pathlib import Path
@@ -70,3 +71,33 @@ def printed(shape, text, size, corner=(6, 6)):
     page = Image.new("L", shape[::-1])
     ImageDraw.Draw(page).multiline_text(corner, text, 255, ImageFont.load_default(size))
     return np.asarray(page, np.float32) / 255
+
+
+def under_field(scene, grid):
+    """The valid convolution with each kernel, weighted by the pixel's nearness to the middle of that kernel's cell."""
+    frame = np.subtract(scene.shape, grid.shape[2:]) + 1
+    down, across = (
+        [np.interp(np.arange(length) + 0.5, (np.arange(count) + 0.5) * length / count, own) for own in np.eye(count)]
+        for length, count in zip(frame, grid.shape[:2], strict=True)
+    )
+    cells = np.ndindex(grid.shape[:2])
+    return sum(np.outer(down[y], across[x]) * signal.fftconvolve(scene, grid[y, x], "valid") for y, x in cells)
+
+
+def turned_shot(scene, length, noise=0.004, gamma=1.0):
+    """The sharp and the blurred picture of a camera that moved along a hook while it rolled, and its 5x5 kernels."""
+    t = torch.linspace(-0.5, 0.5, 400).double()
+    places, side = np.linspace(-0.8, 0.8, 5), 2 * length + 1
+    paths = [
+        length * torch.stack([0.3 * (5 * t).cos() + 0.6 * x * t, t * (0.8 - 0.5 * y)]) for y in places for x in places
+    ]
+    local = [kernels.trace(*(path - path.mean(1, keepdim=True))).numpy() for path in paths]
+    grid = np.reshape([np.pad(one, [((side - n) // 2,) * 2 for n in one.shape]) for one in local], (5, 5, side, side))
+    blurred = under_field(scene**gamma, grid).clip(0) ** (1 / gamma)
+    blurred += noise * np.random.default_rng(0).standard_normal(blurred.shape)
+    return scene[length:-length, length:-length], blurred.astype(np.float32), grid
+
+
+def as_jpeg(picture, quality=88):
+    Image.fromarray(to_bytes(picture)).save(file := io.BytesIO(), "JPEG", quality=quality)
+    return np.array(Image.open(file))

@@ -122,6 +122,16 @@ def test_a_picture_does_not_depend_on_its_neighbours():
     assert together.iterations[0] > together.iterations[1]
 
 
+def test_algorithm_3_2_does_the_work_and_a_hard_picture_runs_longer():
+    (sharp, easy), (_, hard) = (photograph(camera(160), noise=noise) for noise in (0.01, 0.001))
+    first_guess, result = (
+        restore(easy, GAUSSIAN, solver=vi.ProjectedGradient(1e-9), iterations=1),
+        restore(easy, GAUSSIAN),
+    )
+    assert psnr(result.image, sharp) > psnr(first_guess.image, sharp) + 1 and result.stopped == vi.Status.SMALL_CHANGE
+    assert 4 <= result.iterations < restore(hard, GAUSSIAN).iterations
+
+
 def test_history_has_the_papers_snr_for_each_iteration():
     sharp, blurred = photograph(camera(64))
     history = restore(blurred, GAUSSIAN, iterations=5, reference=sharp).history
@@ -207,6 +217,8 @@ def test_a_box_constraint_is_met_and_helps():
         (np.ones((3, 40, 40)), GAUSSIAN, {}, r"must be \(H, W, C\)"),
         (torch.ones(0, 9), GAUSSIAN, {}, "empty"),
         (torch.ones(9, 9), GAUSSIAN, {"reference": torch.ones(8, 9)}, "reference"),
+        (torch.ones(9, 9), GAUSSIAN, {"region": (0, 0, 4.5, 4)}, "four whole numbers"),
+        (torch.ones(9, 9), GAUSSIAN, {"region": (6, 0, 4, 4)}, "inside the 9x9"),
         (torch.ones(9, 9), GAUSSIAN, {"prior": "l1"}, "prior"),
         (torch.ones(9, 9), GAUSSIAN, {"solver": "adam"}, "solver"),
         (torch.ones(9, 9), GAUSSIAN, {"noise": -1}, "noise"),

@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
-from ..choices import PRIORS, SOLVERS
+from ..choices import ESTIMATED, PRIORS, SOLVERS
 from ..files import formats
 from ..kernels.specs import FORMS, PAPER_BLUR, Spec
-from .report import one_line
+from .text import one_line
 
-ESTIMATED = ("auto", "shake", "stars")
 BLURS = " | ".join([*(f"{family}:{form}" for family, form in FORMS.items()), "a kernel file", *ESTIMATED, "none"])
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -66,7 +65,9 @@ def parse(argv: Sequence[str] | None) -> Options:
     if given.plot and given.plot.suffix.lower() not in PLOT_SUFFIXES:
         parser.error(f"--plot {given.plot}: the name must end in one of {', '.join(PLOT_SUFFIXES)}")
     if given.save_kernel and formats.by_suffix(given.save_kernel) not in (None, "PNG", "TIFF", "npy"):
-        parser.error(f"--save-kernel {given.save_kernel}: use .npy, .txt, .csv, .tif or .png, which keep its precision")
+        parser.error(
+            f"--save-kernel {given.save_kernel}: use .npy, .npz, .txt, .csv, .tif or .png, which keep its precision"
+        )
     return Options(**vars(given))
 
 
@@ -123,8 +124,8 @@ def _parser() -> Parser:
         help=f"take IMAGE as sharp: blur it ({PAPER_BLUR} or --blur), add noise (0.01 or --noise), restore, report SNR",
     )
     add("--reference", type=Path, metavar="FILE", help="the sharp picture, to report SNR per iteration")
-    add("--plot", type=Path, metavar="FILE", help="draw the pictures, the kernel and the curve")
-    add("--save-kernel", type=Path, metavar="FILE", help="write the kernel, for --blur FILE")
+    add("--plot", type=Path, metavar="FILE", help="draw the pictures, what changed, the blur and the curve")
+    add("--save-kernel", type=Path, metavar="FILE", help="write the kernel, or as .npz a field, for --blur FILE")
     add("--json", action="store_true", help="print one JSON record per file")
 
     add = parser.add_argument_group("batches").add_argument

@@ -1,7 +1,7 @@
 """Reading a task's files: the picture, its kernel, its mask and its reference."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +9,22 @@ import torch
 from torch import Tensor
 
 from .. import kernels
+from ..choices import ESTIMATED
 from ..files import pictures
-from ..files.convert import agreed_white
+from ..files.atomic import require_writable
+from ..files.convert import agreed_white, require_room
 from ..files.errors import naming
-from ..files.page import Page, Picture
-from ..kernels.loading import read_kernel
+from ..files.page import Page, Picture, Volume
+from ..kernels.field import Field
+from ..kernels.loading import KernelFile, read_kernel
 from ..kernels.specs import PAPER_BLUR, Spec
 from ..tensors import arrays
-from .arguments import ESTIMATED, Options
+from .arguments import Options
 from .parts import Part, has_tone_curve, tensor_of, valid_in
 from .plan import Task
 from .simulation import simulated
 
+Voxel = tuple[float, float, float]
 RAISE_LIMIT = "; --max-pixels raises that"
 
 
@@ -31,19 +35,22 @@ class Loaded:
     parts: list[Part]
 
 
-def given_kernel(options: Options) -> tuple[Tensor | None, list[str]]:
-    """The kernel that --blur names, and notes on its clean-up. None if it depends on the picture."""
+def given_kernel(options: Options) -> KernelFile | None:
+    """What --blur names. None if it depends on the picture."""
     if isinstance(options.blur, Path):
         return read_kernel(options.blur)
     if isinstance(options.blur, Spec):
         with naming(f"--blur {options.blur}"):
-            return None if _is_widefield(options) else options.blur.kernel(), []
-    return None if options.blur in ESTIMATED else kernels.box(1), []
+            return None if _is_widefield(options) else KernelFile(options.blur.kernel())
+    return None if options.blur in ESTIMATED else KernelFile(kernels.box(1))
 
 
-def load(task: Task, options: Options, kernel: Tensor | None) -> Loaded:
-    volume = _is_widefield(options) or (kernel is not None and kernel.ndim == 3)
+def load(task: Task, options: Options, given: KernelFile | None) -> Loaded:
+    volume = _is_widefield(options) or (
+        given is not None and isinstance(given.kernel, Tensor) and given.kernel.ndim == 3
+    )
     picture = pictures.read(task.source, options.max_pixels, RAISE_LIMIT, volume)
+    _require_outputs(task, picture, options)
     pages = picture.pages
     references = _references(options.reference, pages, options, volume) if options.reference else None
     masks = _masks(options.mask, pages, options, volume) if options.mask else [None] * len(pages)
@@ -52,11 +59,19 @@ def load(task: Task, options: Options, kernel: Tensor | None) -> Loaded:
             raise ValueError(
                 f"--noise is a share of white: for that many grey levels give {options.noise / pages[0].white:.2g}"
             )
-        groups, voxel = _volumes(picture, options) if volume else ([[n] for n in range(len(pages))], None)
-        if isinstance(options.blur, Spec) and _is_widefield(options):
-            kernel = _optics(options.blur, voxel)
-        parts = []
-        for numbers in groups:
+        groups = _volumes(picture) if volume else [Volume([n]) for n in range(len(pages)) if n not in picture.previews]
+        has_stains, parts = len({group.wavelength for group in groups} - {None}) > 1, []
+
+        @cache
+        def blur_for(voxel: Voxel | None, wavelength: float | None) -> tuple[Tensor | Field | None, list[str]]:
+            if isinstance(options.blur, Spec) and _is_widefield(options):
+                return _optics(options.blur, voxel, wavelength)
+            spacing = (voxel or (None,) * 3) if volume else (picture.pixel_size,) * 2
+            return (None, []) if given is None else given.for_picture(picture.format, spacing)
+
+        for numbers, voxel, wavelength in groups:
+            voxel = options.voxel or voxel if volume else None
+            kernel, remarks = blur_for(voxel, wavelength if has_stains else None)
             own = [pages[n] for n in numbers]
             sharp = references and [references[n] for n in numbers]
             planes = [valid_in(pages[n], masks[n]) for n in numbers]
@@ -76,7 +91,7 @@ def load(task: Task, options: Options, kernel: Tensor | None) -> Loaded:
                     kernel,
                     voxel,
                     own,
-                    notes=_notes(own[0], values, options),
+                    notes=remarks + _notes(own[0], values, options),
                 )
             )
         if (
@@ -88,6 +103,14 @@ def load(task: Task, options: Options, kernel: Tensor | None) -> Loaded:
                 "the mask leaves no data" if options.mask else "the picture holds NaN or no-data values only"
             )
     return Loaded(task, picture, parts)
+
+
+def _require_outputs(task: Task, picture: Picture, options: Options) -> None:
+    for path in filter(None, (task.target, task.blurred, options.plot, options.save_kernel)):
+        with naming(path, "cannot be written: "):
+            require_writable(path)
+    with naming(task.target, "cannot be written: "):
+        require_room(picture, task.format_for(picture.format))
 
 
 def _notes(page: Page, values: Tensor, options: Options) -> list[str]:
@@ -107,21 +130,26 @@ def _is_widefield(options: Options) -> bool:
     return isinstance(options.blur, Spec) and options.blur.family == "widefield"
 
 
-@lru_cache(4)
-def _optics(spec: Spec, voxel: tuple[float, float, float] | None) -> Tensor:
+@lru_cache(8)
+def _optics(spec: Spec, voxel: Voxel | None, wavelength: float | None) -> tuple[Tensor, list[str]]:
+    """With a `wavelength`, the file has several stains, which one typed number cannot serve."""
     if voxel is None:
         raise ValueError("its voxel size is missing or a placeholder; give --voxel Z,XY in micrometres")
-    return spec.kernel(voxel)
+    if wavelength is None:
+        return spec.kernel(voxel), []
+    aperture, _, index = spec.numbers
+    own = spec._replace(numbers=(aperture, wavelength, index))
+    return own.kernel(voxel), ["each stain is restored at the emission wavelength that the file gives for it"]
 
 
-def _volumes(picture: Picture, options: Options) -> tuple[list[list[int]], tuple[float, float, float] | None]:
+def _volumes(picture: Picture) -> list[Volume]:
     if len(picture.pages) == 1:
         raise ValueError("it is a flat picture, but the blur has several planes")
-    if picture.stack is None:
+    if picture.volumes is None:
         raise ValueError(
             "which of its pages form a volume cannot be told; save it with a Z axis, from ImageJ or as OME-TIFF"
         )
-    return picture.stack.volumes, options.voxel or picture.stack.voxel
+    return picture.volumes
 
 
 def _masks(path: Path, pages: list[Page], options: Options, volume: bool) -> list[np.ndarray | None]:

@@ -6,6 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from ..files.page import Page
+from ..kernels.field import Field
 from ..tensors import arrays
 from .report import PageReport
 
@@ -22,9 +23,10 @@ class Part:
     sharp: list[Page] | None
     values: Tensor  # (C, H, W) or (C, Z, Y, X)
     valid: Tensor | None
-    kernel: Tensor | None  # until it is restored, the given one
+    kernel: Tensor | Field | None  # until it is restored, the given one
     voxel: tuple[float, float, float] | None
     restored: list[Page]
+    grid: Tensor | None = None  # once it is restored, where the blur varies
     report: PageReport | None = None
     residuals: list[float] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -42,11 +44,18 @@ class Part:
             self.values.dtype,
             mask,
             self.voxel,
+            _taps(self.kernel),
+            page.metadata.saturation,
             page.white,
             page.model,
             page.bits,
             page.metadata.gamma,
         )
+
+
+def _taps(kernel: Tensor | Field | None) -> object:
+    """Files that differ in their pixel size or their stains get different kernels."""
+    return (kernel.shape, hash(kernel.numpy().tobytes())) if isinstance(kernel, Tensor) else None
 
 
 def has_tone_curve(page: Page) -> bool:

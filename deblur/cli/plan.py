@@ -5,17 +5,16 @@ The plan does not depend on which results exist already, so every machine and ev
 
 import glob
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ..files import formats
 from ..files.errors import FileError, naming
-
-if TYPE_CHECKING:
-    from .arguments import Options
+from .arguments import Options
 
 RESULT_MARK, BLURRED_MARK = "_restored", "_blurred"
 
@@ -24,6 +23,11 @@ class Task(NamedTuple):
     source: Path
     target: Path
     blurred: Path | None  # where --simulate saves the blurred picture
+
+    def format_for(self, source_format: str) -> str:
+        """A result that keeps its file's ending keeps its format, even if the ending is wrong."""
+        is_renamed = self.target.suffix.lower() != self.source.suffix.lower()
+        return (is_renamed and formats.by_suffix(self.target)) or source_format
 
 
 class Found(NamedTuple):
@@ -41,7 +45,7 @@ class Plan:
     earlier_results: list[Path] = field(default_factory=list)
 
 
-def make_plan(options: "Options") -> Plan:
+def make_plan(options: Options) -> Plan:
     plan, output = Plan(), None if options.output is None else Path(options.output)
     single = len(options.inputs) == 1 and os.path.isfile(options.inputs[0])
     folder = output if output is not None and _is_folder(options, output) else None
@@ -104,7 +108,7 @@ def make_plan(options: "Options") -> Plan:
     return plan
 
 
-def _is_folder(options: "Options", output: Path) -> bool:
+def _is_folder(options: Options, output: Path) -> bool:
     if output.is_dir() or str(options.output).endswith(("/", os.sep)):
         return True
     if formats.by_suffix(output) or output.exists():
@@ -179,11 +183,16 @@ def _distinct_names(sources: list[Found]) -> dict[Path, Path]:
     clashing = {
         found.path: Path(os.path.abspath(found.path)) for found in sources if counts[str(found.name).casefold()] > 1
     }
-    root = os.path.commonpath([path.parent for path in clashing.values()]) if clashing else ""
-    return {
-        found.path: clashing[found.path].relative_to(root) if found.path in clashing else found.name
-        for found in sources
+    try:
+        depth = len(Path(os.path.commonpath([path.parent for path in clashing.values()])).parts)
+    except ValueError:  # there are none, or they lie on different drives
+        depth = 0
+    # A drive becomes a folder.
+    names = {
+        given: Path(*(re.sub(r"^[/\\]+|:?[/\\]+$", "", part) for part in path.parts[depth:]))
+        for given, path in clashing.items()
     }
+    return {found.path: names.get(found.path, found.name) for found in sources}
 
 
 def _task(source: Path, target: Path | None, simulate: bool) -> Task:

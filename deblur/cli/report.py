@@ -12,6 +12,7 @@ from typing import Any, TextIO
 from ..files import formats
 from ..files.errors import FileError
 from .plan import Plan, Task
+from .text import counted, one_line
 
 JSON_VERSION = 1
 
@@ -30,11 +31,10 @@ class PageReport:
     linear: bool = False
     poisson: bool = False
     prior: str = "tv"
-
-
-def one_line(text: str) -> str:
-    """A file's name may hold line breaks, terminal codes or undecodable bytes."""
-    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+    stopped: str | None = None  # why, as in `vi.Status`
+    varies: bool = False  # over the frame
+    restored_share: float = 0.0  # of the frame
+    description: str = ""  # of a blur that was found, in plain words
 
 
 class Report:
@@ -105,23 +105,30 @@ class Report:
         try:
             stream.write(one_line(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
             stream.flush()
-        except BrokenPipeError:  # the reader has seen enough, but the files are still wanted
+        except OSError as error:  # the files are still wanted
             with open(os.devnull, "w") as nowhere:
                 os.dup2(nowhere.fileno(), stream.fileno())
+            if not isinstance(error, BrokenPipeError):  # which only means that the reader has seen enough
+                self.failed = True
+                self.say(f"error: the report cannot be written: {error.strerror}")
         if self.bar is not None:
             self.bar.refresh()
 
 
 def summary(page: PageReport) -> str:
     if page.noise is None and page.estimated:
-        return "no blur found, so it is unchanged (--simulate tries deblur on a sharp picture)"
+        return f"no blur found, so it is unchanged ({page.description or 'there is nothing to restore'})"
     if page.noise is None:
         return f"--blur {shlex.quote(page.blur)} leaves it unchanged"
     replay = f"--blur {shlex.quote(page.blur)}" + f" --strength {page.strength:g}" * (page.strength != 1)
     replay += (
         " --linear" * page.linear + " --noise poisson" * page.poisson + " --prior points" * (page.prior == "points")
     )
-    return f"{'found' if page.estimated else 'used'} {replay} (noise {page.noise:.2g}, {page.iterations} iterations)"
+    solve = f"noise {page.noise:.2g}, {counted(page.iterations, 'iteration')}"
+    if not page.estimated:
+        return f"used {replay} ({solve})"
+    extent = "the whole frame" if page.restored_share == 1 else f"{page.restored_share:.0%} of the frame"
+    return f"undid {page.description} in {extent}; found {replay} ({solve})"
 
 
 def _finite(value: Any) -> Any:

@@ -2,51 +2,48 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import torch
-from torch import Tensor
 
 from ..files.errors import FileError, naming
+from ..kernels.loading import KernelFile
 from . import work
 from .arguments import Options
 from .loading import Loaded, given_kernel, load
 from .machines import Rank
 from .plan import Task
 from .progress import Bar
-from .report import PageReport, Report
+from .report import Report
 from .saving import save
 
 # A window closes at this many samples, however large the batch size, which keeps memory flat.
 WINDOW_SAMPLES = 48_000_000
 
 Window = list[tuple[Task, Loaded | FileError]]
-Saving = list[tuple[Task, Future[tuple[list[PageReport], list[str], str]] | FileError]]
 
 
 def run(tasks: list[Task], options: Options, rank: Rank, report: Report) -> None:
     device = rank.device(options.device)
-    kernel, notes = given_kernel(options)
-    for note in notes:
+    kernel = given_kernel(options)
+    for note in kernel.notes if kernel else ():
         report.say(f"{options.blur}: {note}")
     batch_size = options.batch_size
-    waiting, saving = iter(tasks), Saving()
+    waiting = iter(tasks)
     bar = Bar(len(tasks), hidden=rank.local > 0)
     with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer, bar as report.bar, torch.no_grad():
         ahead = reader.submit(_read_window, waiting, batch_size, options, kernel)
+        saving = writer.submit(_save, [], options, report)
         while window := ahead.result():
             ahead = reader.submit(_read_window, waiting, batch_size, options, kernel)
             window = _solved(window, options, device, bar)
-            _report(saving, report)
-            saving = [
-                (task, item if isinstance(item, FileError) else writer.submit(save, item, options))
-                for task, item in window
-            ]
-        _report(saving, report)
+            saving.result()
+            saving = writer.submit(_save, window, options, report)
+        saving.result()
     report.bar = None
 
 
-def _read_window(waiting: Iterator[Task], batch_size: int, options: Options, kernel: Tensor | None) -> Window:
+def _read_window(waiting: Iterator[Task], batch_size: int, options: Options, kernel: KernelFile | None) -> Window:
     window, samples = Window(), 0
     for task in waiting:
         try:
@@ -82,12 +79,15 @@ def _solved(window: Window, options: Options, device: torch.device, bar: Bar) ->
     return [(task, errors.get(task, item)) for task, item in window]
 
 
-def _report(saving: Saving, report: Report) -> None:
-    for task, outcome in saving:
-        report.bar.file_done()
+def _save(window: Window, options: Options, report: Report) -> None:
+    """Each file is reported as soon as it is written, so that a run that is stopped loses no report."""
+    for task, item in window:
         try:
-            if isinstance(outcome, FileError):
-                raise outcome
-            report.done(task, *outcome.result())
+            if isinstance(item, FileError):
+                raise item
+            outcome = save(item, options)
+            report.bar.file_done()
+            report.done(task, *outcome)
         except FileError as error:
+            report.bar.file_done()
             report.error(error, task.source)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from torch import Tensor
 
 from .. import __version__
 from ..files import formats, pictures
@@ -11,7 +12,7 @@ from ..files.atomic import write_atomically
 from ..files.convert import agreed_white, displayed
 from ..files.errors import naming
 from ..files.page import Page, Picture
-from ..kernels.loading import write_kernel
+from ..kernels.loading import holds_fields, write_kernel
 from .arguments import Options
 from .loading import Loaded
 from .parts import Part
@@ -21,16 +22,18 @@ from .report import PageReport, summary
 def save(loaded: Loaded, options: Options) -> tuple[list[PageReport], list[str], str]:
     """The reports, the notes, and what each report is of. The result goes last, since it marks the file as done."""
     (source, target, blurred), picture, parts = loaded.task, loaded.picture, loaded.parts
-    # A result that keeps its file's ending keeps its format, even if the ending is wrong.
-    format = (target.suffix.lower() != source.suffix.lower() and formats.by_suffix(target)) or picture.format
+    format = loaded.task.format_for(picture.format)
     notes, reports = [note for part in parts for note in part.notes], [part.report for part in parts if part.report]
     if formats.by_suffix(target) not in (None, format):
         notes.append(f"it is {format} despite its name, and so is the result")
-    kernel = np.ones((1, 1), np.float32) if parts[0].kernel is None else parts[0].kernel.numpy()
+    kernel = parts[0].kernel.numpy() if isinstance(parts[0].kernel, Tensor) else np.ones((1, 1), np.float32)
+    blur = kernel if parts[0].grid is None else parts[0].grid.numpy()
     if options.save_kernel:
-        write_kernel(options.save_kernel, kernel, options.overwrite)
+        write_kernel(options.save_kernel, blur if holds_fields(options.save_kernel) else kernel, options.overwrite)
+        if blur is not kernel and not holds_fields(options.save_kernel):
+            notes.append(f"the blur varies over the frame, but {options.save_kernel} holds one kernel; .npz holds all")
     if options.plot:
-        _plot(options.plot, source, parts[0], kernel, options.overwrite)
+        _plot(options.plot, source, parts[0], blur, options.overwrite)
     if blurred:
         pictures.write(blurred, _assembled(picture, parts, [part.blurred for part in parts]), format, options.overwrite)
     result = _assembled(picture, parts, [part.restored for part in parts])
@@ -50,7 +53,7 @@ def _assembled(picture: Picture, parts: list[Part], pages: list[list[Page]]) -> 
         for part, own in zip(parts, pages, strict=True)
         for number, page in zip(part.numbers, own, strict=True)
     }
-    return replace(picture, pages=[placed[number] for number in range(len(picture.pages))])
+    return replace(picture, pages=[placed.get(number, page) for number, page in enumerate(picture.pages)])
 
 
 def _plot(path: Path, source: Path, part: Part, kernel: np.ndarray, overwrite: bool) -> None:
@@ -63,6 +66,8 @@ def _plot(path: Path, source: Path, part: Part, kernel: np.ndarray, overwrite: b
             shown = {title: _stretched(pages, part.is_volume) for title, pages in versions.items() if pages}
         else:
             shown = {title: displayed(pages[0], like=part.blurred[0]) for title, pages in versions.items() if pages}
+        if report.estimated and report.iterations:
+            shown["where it changed"] = plots.change(shown["blurred"], shown["restored"])
         curve = ("residual", part.residuals) if report.snr is None else ("SNR (dB)", report.snr)
         depth = (part.voxel[0] / part.voxel[2] if part.voxel else 1.0) if part.is_volume else None
         figure = plots.restoration(source.name, shown, kernel, report.blur, curve, report.input_snr, depth)

@@ -7,6 +7,7 @@ from torch.nn.functional import pad
 from ..blur import Blur
 from ..files.convert import display_range
 from ..files.page import Page
+from ..kernels.field import Field
 from ..tensors import arrays, fourier
 from ..tensors.colour import ToneCurve
 from ..tensors.filters import inpainted, last
@@ -14,9 +15,12 @@ from .arguments import Options
 from .parts import has_tone_curve, pages_with, tensor_of
 
 
-def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor, options: Options) -> list[Page]:
+def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor | Field, options: Options) -> list[Page]:
     """The same pages always get the same noise. With photon noise, their values are taken as counts."""
-    first, stored = pages[0], tensor_of([page.colour for page in pages], kernel.ndim == 3)
+    first, stored = (
+        pages[0],
+        tensor_of([page.colour for page in pages], isinstance(kernel, Tensor) and kernel.ndim == 3),
+    )
     tone = ToneCurve(first.white, first.metadata.tone_gamma) if options.linear and has_tone_curve(first) else None
     sharp = stored.to(arrays.working_dtype(stored.dtype))[None].contiguous()
     if valid is not None:
@@ -35,8 +39,8 @@ def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor, options: 
     return pages_with(pages, values if valid is None else arrays.where(valid, values, stored))
 
 
-def _blurred(batch: Tensor, kernel: Tensor) -> Tensor:
-    if kernel.ndim == 2:
+def _blurred(batch: Tensor, kernel: Tensor | Field) -> Tensor:
+    if isinstance(kernel, Field) or kernel.ndim == 2:
         return Blur(kernel, "reflect")(batch)
     wide = pad(batch, [side // 2 for side in reversed(kernel.shape) for _ in range(2)], "replicate")
     blurred = fourier.filtered(wide, fourier.transfer(kernel.to(batch), tuple(wide.shape[2:])))

@@ -5,7 +5,8 @@ from torch import Tensor
 
 from ..accept import Source, accept
 from ..answer import Progress, answer
-from .arguments import ESTIMATED, Options
+from ..choices import ESTIMATED
+from .arguments import Options
 from .parts import Part, has_tone_curve, pages_with, tensor_of
 from .report import PageReport
 
@@ -24,7 +25,7 @@ def restore(parts: list[Part], options: Options, device: torch.device, progress:
         noise = None if options.simulate else noise * page.white
     request = accept(
         _stacked([part.values for part in parts]),
-        first.kernel,
+        str(options.blur) if estimated else first.kernel,
         prior=options.prior,
         noise=noise,
         strength=options.strength,
@@ -42,29 +43,34 @@ def restore(parts: list[Part], options: Options, device: torch.device, progress:
             page.white,
             page.model != "cmyk" and not 0 < page.bits < 8,
             page.metadata.tone_gamma,
-            str(options.blur) if estimated else "auto",
+            page.metadata.saturation,
             device,
         ),
     )
     found = answer(request, progress)
-    for n, (part, account) in enumerate(zip(parts, found.accounts, strict=True)):
+    for n, (part, findings) in enumerate(zip(parts, found.findings, strict=True)):
         count = int(found.trace.iterations[n])
-        name = account.blur if estimated else str(options.blur)
+        name = findings.blur if estimated else str(options.blur)
         part.kernel = (found.kernel[n, 0] if estimated else found.kernel).cpu()
+        part.grid = None if findings.grid is None else findings.grid.cpu()
         part.restored = pages_with(part.blurred, found.image[n]) if count else part.blurred
         part.residuals = found.trace.residual[:count, n].tolist()
-        part.notes += account.notes
+        part.notes += findings.notes
         part.report = PageReport(
             str(options.save_kernel) if name == "shake" and options.save_kernel else name,
             estimated,
-            options.strength * account.gentleness,
+            options.strength * findings.gentleness,
             float(found.noise[n]) / page.white if count else None,
             count,
             None if found.input_snr is None else float(found.input_snr[n]),
             None if found.snr is None else found.snr[:count, n].tolist(),
-            account.linear,
-            account.photons,
-            account.prior,
+            findings.linear,
+            findings.photons,
+            findings.prior,
+            findings.stopped if count else None,
+            findings.grid is not None,
+            round(findings.restored_share, 3) if count else 0.0,
+            findings.description,
         )
 
 

@@ -11,6 +11,7 @@ TOLERANCE, CLOSE_TOLERANCE = 0.13, 0.005
 # Inertia takes this many iterations to build up, and until then a small step says nothing of what is left.
 LEAST_ITERATIONS = 4
 MOST_ITERATIONS = 300
+ROUGH_ITERATIONS = 6  # at most, under a kernel whose own error outweighs what further ones would gain
 
 
 @dataclass(frozen=True)

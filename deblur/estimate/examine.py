@@ -1,36 +1,44 @@
 """The second step of the way: how was each picture made? What the user did not say is estimated."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ..engine.formation import Observation, selected
-from ..engine.methods import Method
+from ..engine.methods import MOST_ITERATIONS, ROUGH_ITERATIONS, Method
 from ..engine.priors.base import Prior
 from ..engine.priors.points import Points
 from ..kernels.cleaning import cleaned_bead
-from ..tensors import arrays, patches
-from . import camera, stars
-from .blur.pyramid import Pyramid
-from .blur.search import Estimate, find_blurs, plainly_wrong
+from ..tensors import arrays
+from ..tensors.varying import PlacedGrid
+from . import camera
+from .blind import estimated_blurs
+from .blur.misfit import does_not_fit
+from .candidates import Candidate, Estimate
 from .channels import are_unlike
 from .given import Given
 from .observation import clipping_levels, observed
 from .tone import blurred_in_light
 from .valid import without_foreign
 
-SECOND_OPINION = 1024  # pixels a side
-
 
 class Findings(NamedTuple):
-    """What was found in one picture, in words."""
+    """What was found in one picture, and done about it."""
 
     blur: str  # as --blur takes it, or "given"
     notes: tuple[str, ...] = ()
+    description: str = ""  # of an estimated blur; or, where there is none, what to try
     gentleness: float = 1.0  # the factor on the strength
+    grid: Tensor | None = None  # of a field
+    # These are known once it is solved.
+    linear: bool = False
+    photons: bool = False
+    prior: str = "tv"
+    stopped: str = "converged"
+    restored_share: float = 1.0
 
 
 class Examined(NamedTuple):
@@ -42,74 +50,85 @@ class Examined(NamedTuple):
     noise: Tensor  # for each picture of `observation`: that of one channel, in the picture's units
     prior: Prior
     findings: list[Findings]
+    rivals: tuple[Observation, ...] = ()  # the same picture under other guesses
+    is_judged: bool = False
+    most_iterations: int = MOST_ITERATIONS
 
 
 def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[float], None]) -> list[Examined]:
-    numbers = list(range(len(batch)))
-    if given.kernel is not None:
-        may_be_bead = given.decides and given.field is None
-        kernel, notes = cleaned_bead(given.kernel, batch.ndim - 2) if may_be_bead else (given.kernel, [])
-        findings = Findings("none" if kernel.numel() == 1 else "given", tuple(notes))
-        return _examined(batch, given._replace(kernel=kernel), method, numbers, findings)
-    groups = []
-    # Each by itself from here, since the size of one picture's kernel must not affect another's result.
-    for n, estimate in enumerate(estimated_blurs(batch, given, progress)):
-        own = selected(given, slice(n, n + 1))
-        own = own._replace(kernel=estimate.kernel, kernel_error=estimate.error, doubts_kernel=False)
-        own, prior = own._replace(strength=own.strength * estimate.gentleness), method.prior
-        if (
-            estimate.name == "stars"
-            and prior.is_default
-            and given.noise is None
-            and method.constraint is None
-            and not given.linear
-        ):
-            own, prior = own._replace(photons=True, linear=False), Points()
-        findings = Findings(estimate.name, estimate.notes, estimate.gentleness)
-        groups += [group._replace(prior=prior) for group in _examined(batch[n : n + 1], own, method, [n], findings)]
-    return groups
+    if given.kernel is None:
+        # Each by itself, since the size of one picture's kernel must not affect another's result.
+        return [
+            _under_estimate(batch[n : n + 1], selected(given, slice(n, n + 1)), method, n, estimate)
+            for n, estimate in enumerate(estimated_blurs(batch, given, progress))
+        ]
+    may_be_bead = given.decides and given.field is None
+    kernel, notes = cleaned_bead(given.kernel, batch.ndim - 2) if may_be_bead else (given.kernel, [])
+    is_none, grid = kernel.numel() == 1, None if given.field is None else given.field.kernels
+    findings = Findings("none" if is_none else "given", tuple(notes), grid=grid)
+    return _examined(batch, given._replace(kernel=kernel), method, list(range(len(batch))), findings)
 
 
-@torch.no_grad()
-def estimated_blurs(batch: Tensor, given: Given, progress: Callable[[float], None]) -> list[Estimate]:
-    clippings, found = clipping_levels(batch, given), dict[int, Estimate]()
-    # Stars are counts from a sensor. Eight bits have been through a tone curve, and take the usual way.
-    if given.blur == "stars" or (given.blur == "auto" and batch.dtype != torch.uint8):
-        for n, picture in enumerate(batch):
-            valid = None if given.valid is None else given.valid[n]
-            if (kernel := stars.star_kernel(picture, valid, clippings[n], insist=given.blur == "stars")) is not None:
-                found[n] = Estimate(kernel, "stars")
-    rest = [n for n in range(len(batch)) if n not in found]
-    tone, pyramids = None if given.linear is False else given.tone, []
-    for n in rest:
-        picture, valid = batch[n : n + 1], selected(given.valid, slice(n, n + 1))
-        valid = without_foreign(picture, valid, None, clippings[n : n + 1], given.strength)[0]
-        pyramids.append(Pyramid(picture, valid, tone, clippings[n], given.strength.device))
-    found.update(zip(rest, find_blurs(pyramids, given.blur == "shake", given.is_subject, progress), strict=True))
-    return [found[n]._replace(kernel=arrays.unit_sum(found[n].kernel.to(given.strength))) for n in range(len(batch))]
+def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, estimate: Estimate) -> Examined:
+    main, *rivals = estimate.candidates or [Candidate(estimate.kernel, "none", estimate.advice)]
+    prior, given = method.prior, given._replace(doubts_kernel=False)
+    if (
+        main.name == "stars"
+        and prior.is_default
+        and not (given.noise is not None or method.is_users_own or given.linear)
+    ):
+        given, prior = given._replace(photons=True, linear=False), Points()
+    grid = next((one.grid for one in (main, *rivals) if one.grid is not None), None)
+    findings = Findings(main.name, estimate.notes, main.description, main.gentleness, grid)
+    (group,) = _examined(picture, given, method, [number], findings, [main, *rivals])
+    most = ROUGH_ITERATIONS if main.kernel_error and not method.is_users_own else MOST_ITERATIONS
+    return group._replace(kernel=estimate.kernel, prior=prior, is_judged=estimate.is_judged, most_iterations=most)
 
 
-def _examined(batch: Tensor, given: Given, method: Method, numbers: list[int], findings: Findings) -> list[Examined]:
+def _under(candidate: Candidate, given: Given, frame: Sequence[int]) -> Given:
+    like = given.strength
+    return given._replace(
+        kernel=candidate.kernel.to(like)[None, None],
+        field=None if candidate.grid is None else PlacedGrid.over(candidate.grid.to(like), frame),
+        kernel_error=torch.full_like(like, candidate.kernel_error) if candidate.kernel_error else None,
+        strength=like * candidate.gentleness,
+    )
+
+
+def _examined(
+    batch: Tensor,
+    given: Given,
+    method: Method,
+    numbers: list[int],
+    findings: Findings,
+    guesses: Sequence[Candidate] = (),
+) -> list[Examined]:
     """With the kernel known, the pictures are sorted by the choices that the solve cannot make for each alone."""
-    assert given.kernel is not None
-    kernel, count, clippings = arrays.kernel_for(batch, given.kernel), len(batch), clipping_levels(batch, given)
+    blur = guesses[0].kernel.to(given.strength) if guesses else given.kernel
+    assert blur is not None
+    kernel, count, clippings = arrays.kernel_for(batch, blur), len(batch), clipping_levels(batch, given)
     valid, notes = given.valid, [list(findings.notes) for _ in numbers]
     linear, apart, photons = [bool(given.linear)] * count, [given.photons] * count, [given.photons] * count
     if given.decides and kernel[0, 0].numel() > 1 and not given.photons:
         with torch.no_grad():
+            is_even = findings.grid is None
             if batch.ndim == 4:
-                valid, foreign = without_foreign(batch, valid, kernel, clippings, given.strength)
+                valid, foreign = without_foreign(batch, valid, kernel if is_even else None, clippings, given.strength)
                 for n in range(count):
                     if foreign[n]:
                         notes[n].append(
                             f"{foreign[n]:,} sharp pixels (a border, a stamp or hot pixels) are left as they are"
                         )
                     one = slice(n, n + 1)
-                    if given.doubts_kernel and _does_not_fit(batch[one], selected(valid, one), selected(kernel, one)):
+                    if (
+                        given.doubts_kernel
+                        and is_even
+                        and does_not_fit(batch[one], selected(valid, one), selected(kernel, one))
+                    ):
                         notes[n].append("warning: the given blur does not seem to fit this picture; try without it")
             elif given.noise is None and not given.linear and method.prior.is_default and method.constraint is None:
                 photons = camera.has_photon_noise(batch, valid, kernel)
-            if given.linear is None:
+            if given.linear is None and (not guesses or guesses[0].in_light is None):
                 linear = blurred_in_light(batch, valid, kernel, given.tone, clippings)
             if batch.shape[1] > 1 and not method.is_users_own:
                 apart = are_unlike(batch, valid)
@@ -119,25 +138,24 @@ def _examined(batch: Tensor, given: Given, method: Method, numbers: list[int], f
     groups = []
     for (in_light, separately, counts, clipping), members in kinds.items():
         which = slice(None) if len(members) == count else members
-        own_given = selected(given._replace(kernel=kernel, valid=valid), which)._replace(photons=counts)
+        own = selected(given._replace(kernel=kernel, valid=valid), which)._replace(photons=counts)
         picture = _rows(batch, which)
         if separately:
-            picture, own_given = _channels_as_pictures(picture, own_given)
-        observation, noise = observed(picture, own_given, in_light, clipping)
+            picture, own = _channels_as_pictures(picture, own)
+        versions = [
+            observed(
+                picture,
+                _under(one, own, picture.shape[2:]),
+                in_light if one.in_light is None else one.in_light,
+                clipping,
+            )
+            for one in guesses
+        ]
+        (observation, noise), *others = versions or [observed(picture, own, in_light, clipping)]
         said = [findings._replace(notes=tuple(notes[n])) for n in members]
-        groups.append(Examined([numbers[n] for n in members], observation, given.kernel, noise, method.prior, said))
+        rivals = tuple([other for other, _ in others])
+        groups.append(Examined([numbers[n] for n in members], observation, blur, noise, method.prior, said, rivals))
     return groups
-
-
-def _does_not_fit(picture: Tensor, valid: Tensor | None, kernel: Tensor) -> bool:
-    """The middle of a large picture is enough to tell."""
-    patch = tuple(min(side, SECOND_OPINION) for side in picture.shape[2:])
-    (corner,) = patches.corners(tuple(picture.shape[2:]), patch, 1)
-    middle, seen = (
-        patches.window(picture, corner, patch),
-        None if valid is None else patches.window(valid, corner, patch),
-    )
-    return plainly_wrong(Pyramid(middle, seen, None, None, kernel.device), kernel)
 
 
 def _rows(batch: Tensor, which: slice | list[int]) -> Tensor:

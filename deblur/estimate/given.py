@@ -13,9 +13,11 @@ class Given(NamedTuple):
 
     kernel: Tensor | None
     field: PlacedGrid | None  # where the blur varies; `kernel` is then the middle one
-    blur: str  # without a kernel, what to look for: "auto", "shake" or "stars"
+    blur: str  # without a kernel, what to look for: "auto", "shake", "defocus" or "stars"
     valid: Tensor | None
     white: float | None  # the full scale of 8- and 16-bit pictures, at which they clip
+    saturation: float | None  # a lower level at which a file says that it clips
+    may_clip: bool  # also at a level that nothing has told
     tone: ToneCurve
     linear: bool | None  # whether the blur came before `tone`
     noise: Tensor | None
@@ -26,4 +28,4 @@ class Given(NamedTuple):
     may_wait: bool  # for the device
     decides: bool  # the host may look at the pixels, and choose by them
     doubts_kernel: bool  # worth the time of a second opinion
-    kernel_error: float | None = None  # relative, of a free-form estimate
+    kernel_error: Tensor | None = None  # relative, of a free-form estimate; zero for any other

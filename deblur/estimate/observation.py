@@ -1,9 +1,13 @@
 """With the blur and the tone curve settled, what is left to measure before a solve: units, noise and clipping."""
 
+import math
+from collections.abc import Iterator
+
 import torch
 from torch import Tensor
 
-from ..engine.formation import Formation, Observation, Photons, Statistics
+from ..engine.formation import Formation, Observation, Photons, Statistics, selected
+from ..tensors import arrays
 from ..tensors.filters import inpainted, spatial
 from ..tensors.units import Units, thinned
 from . import camera
@@ -11,7 +15,8 @@ from .given import Given
 from .statistics import pooling, sampled, statistics_of, typical_kernel
 
 LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight
-SENSOR_WHITES = (1023, 4095, 16383)  # cameras of 10 to 14 bits leave the top of 16 bits unused
+# A pile has most of the samples in the top hundredth of the range. A larger one is paper, and a smaller one chance.
+NEAR_TOP, LEAST_PILE, MOST_PILE = 0.01, 6, 0.2
 AXIAL_RESOLUTION = 3.5  # a microscope's blur is about this many times longer than it is wide
 
 
@@ -66,16 +71,30 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
 
 def clipping_levels(batch: Tensor, given: Given) -> list[float | None]:
     """The level at which each picture clips, or None where it is known that it does not."""
-    if given.white is None:
-        return [None] * len(batch)
-    level = float(int(given.white * LOSSY_WHITE)) if batch.dtype == torch.uint8 else given.white
-    if not given.decides:
+    white = given.white and (float(int(given.white * LOSSY_WHITE)) if batch.dtype == torch.uint8 else given.white)
+    level = given.saturation or white
+    if not given.decides or not given.may_clip:
         return [level] * len(batch)
-    # In bands, since torch has no maximum for 16 bits, and a float copy of the whole would be large.
-    bands = [slice(start, start + 64) for start in range(0, batch.shape[2], 64)]
-    parts = (batch[:, :, rows].float() * (1 if given.valid is None else given.valid[:, :, rows]) for rows in bands)
-    tops = torch.stack([part.flatten(1).amax(1) for part in parts]).amax(0).tolist()
-    return [top if top in SENSOR_WHITES else level if top >= level else None for top in tops]
+    return [_clipping_level(picture, selected(given.valid, slice(n, n + 1)), level) for n, picture in enumerate(batch)]
+
+
+def _clipping_level(picture: Tensor, valid: Tensor | None, level: float | None) -> float | None:
+    """A sensor's own white may lie anywhere under the type's. It shows as a pile of samples at the very top."""
+
+    def bands() -> Iterator[Tensor]:  # torch has no maximum for 16 bits, and a float copy of the whole would be large
+        for n, band in enumerate(picture.detach().split(64, 1)):
+            band = band.to(arrays.working_dtype(band.dtype))
+            yield band if valid is None else band.masked_fill(~valid[0, :, 64 * n : 64 * n + 64], -math.inf)
+
+    top = float(torch.stack([band.amax() for band in bands()]).amax())
+    if level is not None and top >= level:
+        return level
+    near = top - max(NEAR_TOP * abs(top), 0 if picture.is_floating_point() else 2)
+    at_top, near_top = (
+        torch.stack([torch.stack([(band == top).sum(), (band >= near).sum()]) for band in bands()]).sum(0).tolist()
+    )
+    is_pile = at_top >= max(LEAST_PILE, near_top / 2) and at_top < MOST_PILE * picture.numel()
+    return top if is_pile else None
 
 
 def _spacing(given: Given) -> tuple[float, ...]:

@@ -18,9 +18,9 @@ def star_kernel(picture: Tensor, valid: Tensor | None, clipping: float | None, i
     frame = tuple(picture.shape[1:])
     field = tuple(min(LARGEST_FIELD, side) for side in frame)
     (corner,), kernel = patches.corners(frame, field, 1), None
-    grey = patches.window(picture, corner, field).double().mean(0)
+    grey = patches.window(picture, corner, field).cpu().double().mean(0)
     if valid is not None:
-        grey = grey.masked_fill(~patches.window(valid, corner, field).all(0), torch.nan)
+        grey = grey.masked_fill(~patches.window(valid, corner, field).all(0).cpu(), torch.nan)
     if min(frame) >= SMALLEST_FIELD and (insist or _is_mostly_sky(grey)):
         from .star_profile import measured_kernel  # SciPy is slow to import, and rarely needed
 

@@ -13,7 +13,7 @@ from ..tensors.fourier import Shape
 from .noise import noise_on_blanks, noise_variance
 
 LEAST_NOISE = 1e-3  # for a picture that has none
-ERROR_RANGE, ERROR_SLACK = (0.07, 0.22), 1.25
+ERROR_SLACK = 1.25
 EXCESS_TRUST = 0.5  # a reading above that slack may be JPEG's noise or a leak of the picture, so it counts in part
 GRAIN_SLACK, MOST_INFLATION = 2, 5  # JPEG smooths the grain, so neither figure is taken at its word
 TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from detail
@@ -44,7 +44,7 @@ def typical_kernel(grid: Tensor) -> Tensor:
 
 
 def statistics_of(
-    sample: Tensor, usable: Tensor | None, kernel: Tensor, noise: Tensor | None, kernel_error: float | None = None
+    sample: Tensor, usable: Tensor | None, kernel: Tensor, noise: Tensor | None, kernel_error: Tensor | None = None
 ) -> Statistics:
     """`sample` is (B, C, patches, ...) at unit contrast. `noise`, if given, is one channel's and is taken as it is."""
     shape, rgb = tuple(sample.shape[3:]), sample.shape[1] == 3
@@ -76,12 +76,12 @@ def statistics_of(
 
     if kernel_error is not None and noise is None:
         # A free-form kernel was fitted to this very spectrum, so its error does not show there as it should.
-        harm = min(max(kernel_error, ERROR_RANGE[0]), ERROR_RANGE[1]) * gradient(power, level)
+        harm = kernel_error * gradient(power, level)
         most = (ERROR_SLACK * harm).maximum(quietest)
         capped = level.maximum(harm).minimum(most).clamp_min(LEAST_NOISE)
         blank, sureness = (part.view_as(level) for part in noise_on_blanks(sample, usable, kernel))
         excess = torch.maximum((level / most) ** EXCESS_TRUST, (blank / capped) ** sureness)
-        level = capped * excess.clamp(1, MOST_INFLATION)
+        level = torch.where(kernel_error > 0, capped * excess.clamp(1, MOST_INFLATION), level)
     detail = gradient(power, level)
     colourfulness = gradient(colour_power - level.square(), level) / detail if rgb else torch.ones_like(detail)
     passband = (passed / (passed + 0.03 * laplacian)).mean(axes, keepdim=True)

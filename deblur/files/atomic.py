@@ -6,6 +6,15 @@ import os
 from pathlib import Path
 
 
+def require_writable(path: Path) -> None:
+    """So that a wrong place is found out before the work, and not after it."""
+    folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+    if not folder.is_dir():
+        raise NotADirectoryError(errno.ENOTDIR, f"{folder.name} is not a folder")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise PermissionError(errno.EACCES, "its folder is read-only")
+
+
 def write_atomically(path: Path, data: bytes, overwrite: bool) -> None:
     if path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data:
         return  # a killed run got this far

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import AvifImagePlugin
 
 from . import plain
+from .exif import Exif
 from .page import Picture, unusual_colour
 
 
@@ -34,9 +35,10 @@ def needs_imagecodecs(picture: Picture) -> bool:
 
 
 def encode(picture: Picture) -> bytes:
-    if not needs_imagecodecs(picture):
-        return plain.saved(picture, "AVIF", quality=plain.QUALITY, subsampling="4:4:4")
     (page,) = picture.pages
+    if not needs_imagecodecs(picture):
+        page = replace(page, metadata=replace(page.metadata, exif=Exif(page.metadata.exif).without_orientation()))
+        return plain.saved(replace(picture, pages=[page]), "AVIF", quality=plain.QUALITY, subsampling="4:4:4")
     primaries, transfer = page.metadata.cicp or (None, None)
     options: dict[str, Any] = {"bitspersample": page.bits or 8, "primaries": primaries, "transfer": transfer}
     return bytes(imagecodecs.avif_encode(page.samples(), level=plain.QUALITY, pixelformat="yuv444", speed=6, **options))

@@ -1,5 +1,6 @@
 """Fitting a picture into a format that cannot hold all of it, and saying what gave way."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 from . import avif, xmp
+from .errors import from_extra
 from .exif import Exif
 from .formats import FORMATS
 from .page import Page, Picture
@@ -22,15 +24,31 @@ METADATA = {
     "no_data": "no-data value",
 }
 JPEG_SEGMENT = 65_500  # bytes
+LONGEST_SIDES = {"JPEG": 65_500, "WebP": 16_383, "AVIF": 65_536}
+EXTRAS = {"HEIC": ("heic", "pillow_heif"), "FITS": ("fits", "astropy.io.fits")}
 THUMBNAIL = 160  # pixels
 
 
-def fitted(picture: Picture, format: str) -> tuple[Picture, list[str]]:
-    holds, notes = FORMATS[format].holds, list[str]()
-    one_volume = picture.stack is not None and len(picture.stack.volumes) == 1 and "volume" in holds
+def require_room(picture: Picture, format: str) -> None:
+    """What can be told before the picture is restored."""
+    holds, (height, width) = FORMATS[format].holds, picture.pages[0].colour.shape[:2]
+    one_volume = picture.volumes is not None and len(picture.volumes) == 1 and "volume" in holds
     if len(picture.pages) > 1 and "pages" not in holds and not one_volume and format != picture.format:
         raise ValueError(f"{format} cannot hold {len(picture.pages)} pages; write TIFF")
+    for page in picture.pages:
+        if page.model == "bands" and "bands" not in holds:
+            raise ValueError(
+                f"{format} cannot hold {page.colour.shape[2]} channels that are not colours; write TIFF or .npy"
+            )
+    if max(height, width) > LONGEST_SIDES.get(format, math.inf):
+        raise ValueError(f"{format} cannot hold more than {LONGEST_SIDES[format]:,} pixels a side; write PNG or TIFF")
+    if format in EXTRAS:
+        from_extra(*EXTRAS[format])
 
+
+def fitted(picture: Picture, format: str) -> tuple[Picture, list[str]]:
+    require_room(picture, format)
+    holds, notes = FORMATS[format].holds, list[str]()
     if format == "AVIF" and avif.needs_imagecodecs(picture):
         holds -= {"icc", "exif", "xmp"}
 
@@ -39,13 +57,9 @@ def fitted(picture: Picture, format: str) -> tuple[Picture, list[str]]:
 
     pages = []
     for page in picture.pages:
-        if page.model == "bands" and "bands" not in holds:
-            raise ValueError(
-                f"{format} cannot hold {page.colour.shape[2]} channels that are not colours; write TIFF or .npy"
-            )
         if format != "TIFF":
             page = _positive(page)
-            if page.mask is not None:
+            if page.mask is not None and format != picture.format:
                 lose("the mask")
         deep = format == picture.format and page.bits > 8
         if "any-type" not in holds and not deep and (page.colour.dtype != np.uint8 or page.bits > 8):

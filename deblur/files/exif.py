@@ -8,12 +8,15 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from PIL import ExifTags, Image
 
+from .places import Size, turned_point
+
 Base, IFD = ExifTags.Base, ExifTags.IFD
 PREFIX = b"Exif\0\0"
 ASCII, LONG, LONG8 = 2, 4, 16
 # For each TIFF type: the bytes of one number, and the numbers in one value.
 TYPES = dict.fromkeys((1, 2, 6, 7, 129), (1, 1)) | dict.fromkeys((3, 8), (2, 1)) | dict.fromkeys((4, 9, 11, 13), (4, 1))
 TYPES |= dict.fromkeys((5, 10), (4, 2)) | dict.fromkeys((12, 16, 17, 18), (8, 1))
+SUBJECT_TAGS = (0x9214, 0xA214)  # SubjectArea and SubjectLocation
 LARGEST_DIRECTORY = 2**24  # bytes; entries may overlap, so a small file could claim far more
 
 
@@ -104,14 +107,29 @@ class Exif:
         entry = self.main.get(Base.Orientation)
         return entry.number if entry and 1 <= entry.number <= 8 else 1
 
-    def upright(self, transposed: bool) -> bytes:
+    def upright(self, orientation: int, size: Size) -> bytes:
+        """For pixels that were stored at this size, and have been turned so."""
+        for tag, entry in self.directory(IFD.Exif).items():
+            if tag in SUBJECT_TAGS and entry.kind == 3 and 2 <= entry.items <= 4:
+                x, y, *sides = struct.unpack(f"<{entry.items}H", entry.value)
+                middle = (min(max(int(one), 0), 65535) for one in turned_point(x, y, orientation, size))
+                place = entry.place + 8 if entry.items == 2 else self._number_at(entry.place + 8, "I")
+                sides = sides[::-1] if orientation > 4 else sides
+                self._write(place, struct.pack(f"{self.layout.order}{entry.items}H", *middle, *sides))
         for entries in self.main, self._thumbnail():
             if Base.Orientation in entries:
                 self._set(entries[Base.Orientation], 1)
-        if transposed:
+        if orientation > 4:
             self._swap(self.main, Base.XResolution, Base.YResolution)
             self._swap(self.main, Base.ImageWidth, Base.ImageLength)
             self._swap(self.directory(IFD.Exif), Base.ExifImageWidth, Base.ExifImageHeight)
+        return self.file.getvalue()
+
+    def without_orientation(self) -> bytes:
+        """Given that entry, Pillow's AVIF writer would encode all the others anew."""
+        if entry := self.main.get(Base.Orientation):
+            self._write(entry.place, self.file.getvalue()[entry.place + 12 : self._link() + 4])
+            self._write(self._first, self.layout.counter.pack(self._number_at(self._first, "H") - 1))
         return self.file.getvalue()
 
     @property

@@ -3,22 +3,26 @@
 import gzip
 import io
 import math
+import re
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import fits_roles
 from .errors import from_extra
-from .page import MAX_PAGES, Metadata, Page, Picture, Stack, require_size
+from .page import MAX_PAGES, Metadata, Page, Picture, Volume, require_size
 
 # Cards about the old pixels' coding or range.
 STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX")
+PIXEL_BYTES = 20  # of the other extensions count as one pixel, as five channels do
 
 
 class Native(NamedTuple):
-    content: bytes  # the whole file
-    restored: dict[int, tuple[int, ...]]  # the shape of each HDU that the pages come from
+    units: list[bytes]  # each HDU as it was stored
+    restored: dict[int, tuple[Any, tuple[int, ...]]]  # each HDU that the pages come from: its header, and its shape
+    compressed: frozenset[int]
     lost_elsewhere: str = "the FITS header and the other extensions"
 
 
@@ -27,63 +31,125 @@ def _library() -> Any:
 
 
 def read(path: Path, max_pixels: int) -> Picture:
-    with warnings.catch_warnings(action="ignore"), _library().open(path, memmap=False) as hdus:
-        images = {n: hdu for n, hdu in enumerate(hdus) if hdu.is_image and len(hdu.shape) > 1 and all(hdu.shape)}
-        if not images:
-            raise ValueError("it holds no image")
-        # Errors, weights and flags lie beside the science image, and must not be sharpened.
-        images = {n: hdu for n, hdu in images.items() if hdu.name == "SCI"} or dict([next(iter(images.items()))])
-        shapes = {n: tuple(hdu.shape) for n, hdu in images.items()}
-        require_size(sum(map(math.prod, shapes.values())), 1, max_pixels)
-        if sum(math.prod(shape[:-2]) for shape in shapes.values()) > MAX_PAGES:
+    with warnings.catch_warnings(action="ignore"), _library().open(path, memmap=False) as file:
+        hdus, notes = _within_limit(file, max_pixels), list[str]()
+        images = fits_roles.science(hdus, notes)
+        require_size(sum(math.prod(hdu.shape) for hdu in images.values()), 1, max_pixels)
+        if sum(math.prod(hdu.shape[:-2]) for hdu in images.values()) > MAX_PAGES:
             raise ValueError(f"it has more planes than the limit of {MAX_PAGES:,}")
+        spans = [(one["hdrLoc"], one["datLoc"] + one["datSpan"]) for one in map(file.fileinfo, range(len(hdus)))]
+        native = Native(
+            _stored(path, spans, skipped=set(images)),
+            {n: (_mended(hdu.header), tuple(hdu.shape)) for n, hdu in images.items()},
+            frozenset(n for n, hdu in images.items() if isinstance(hdu, _library().CompImageHDU)),
+        )
         try:
-            # Sharpened stars outgrow the camera's integers.
-            cubes = [
-                hdu.data.astype(np.promote_types(hdu.data.dtype, np.float32).newbyteorder("="))
-                for hdu in images.values()
-            ]
-        except (TypeError, ValueError):
+            pages = [page for n in images for page in _pages(hdus, n, native, notes)]
+        except (TypeError, BufferError):
             raise ValueError("the file is cut off") from None
-        notes = ["its integers are written as floats"] * any(hdu.data.dtype.kind != "f" for hdu in images.values())
-    metadata = Metadata(native=Native(_unzipped(path.read_bytes()), shapes))
-    planes = [plane for cube in cubes for plane in cube.reshape(-1, *cube.shape[-2:], 1)]
-    is_cube = len(cubes) == 1 and cubes[0].squeeze().ndim == 3
-    stack = Stack([list(range(len(planes)))]) if is_cube else None
+        first = next(iter(images.values()))
+        is_cube = len(images) == 1 and len(pages) > 1 and sum(side > 1 for side in first.shape) == 3
+        pixel_size, oversampling = fits_roles.sampling(first.header)
+    volumes = [Volume(list(range(len(pages))))] if is_cube else None
     return Picture(
-        [Page(plane, "grey", metadata=metadata) for plane in planes], "FITS", notes=tuple(notes), stack=stack
+        pages,
+        "FITS",
+        notes=tuple(dict.fromkeys(notes)),
+        volumes=volumes,
+        pixel_size=pixel_size,
+        oversampling=oversampling,
     )
 
 
-def encode(picture: Picture) -> bytes:
-    fits, native, file = _library(), picture.pages[0].metadata.native, io.BytesIO()
-    planes = [
-        page.colour[..., 0] if page.colour.shape[2] == 1 else np.moveaxis(page.colour, 2, 0) for page in picture.pages
+def _within_limit(file: Any, max_pixels: int) -> list[Any]:
+    """All HDUs, from their headers alone."""
+    hdus, size = [], 0
+    for hdu in file:
+        hdus.append(hdu)
+        size += max(hdu.size, 4 * math.prod(hdu.shape) if hdu.is_image else 0)
+        require_size(size // PIXEL_BYTES, 1, max_pixels)
+        if len(hdus) > MAX_PAGES:
+            raise ValueError(f"it has more extensions than the limit of {MAX_PAGES:,}")
+    return hdus
+
+
+def _stored(path: Path, spans: list[tuple[int, int]], skipped: set[int]) -> list[bytes]:
+    with path.open("rb") as raw:
+        is_zipped = raw.read(2) == b"\x1f\x8b"
+    units = []
+    with gzip.open(path) if is_zipped else path.open("rb") as file:
+        for n, (start, stop) in enumerate(spans):
+            file.seek(start)
+            units.append(b"" if n in skipped else file.read(stop - start).ljust(stop - start, b"\0"))
+    return units
+
+
+def _pages(hdus: list[Any], number: int, native: Native, notes: list[str]) -> list[Page]:
+    hdu = hdus[number]
+    fits_roles.require_no_mosaic(hdu, hdus[0].header)
+    try:
+        stored = hdu.data
+    except ValueError:
+        raise ValueError("the file is cut off") from None
+    notes += ["its integers are written as floats"] * (stored.dtype.kind != "f")
+    # Sharpened stars outgrow the camera's integers.
+    planes = stored.astype(np.promote_types(stored.dtype, np.float32).newbyteorder("=")).reshape(-1, *stored.shape[-2:])
+    metadata = Metadata(native=native, saturation=fits_roles.saturation(hdu.header, hdus[0].header))
+    good = fits_roles.good_pixels(hdus, number, notes)
+    masks: Any = None if good is None else np.broadcast_to(good, stored.shape).reshape(planes.shape)
+    if fits_roles.is_colour(hdu):
+        return [Page(np.moveaxis(planes, 0, 2), "rgb", metadata=metadata, mask=None if masks is None else masks.all(0))]
+    return [
+        Page(plane[..., None], "grey", metadata=metadata, mask=None if masks is None else masks[n])
+        for n, plane in enumerate(planes)
     ]
+
+
+def _mended(header: Any) -> Any:
+    """A copy that astropy will write. A card that it cannot mend is kept as a comment."""
+    fits, cards = _library(), []
+    for card in header.cards:
+        try:
+            card.verify("silentfix+exception")
+            cards.append(fits.Card.fromstring(card.image))
+        except (fits.VerifyError, ValueError):
+            text = re.sub(r"[^ -~]", " ", card._image or card.keyword)
+            try:
+                (again := fits.Card.fromstring(text)).verify("silentfix+exception")
+            except (fits.VerifyError, ValueError):
+                again = fits.Card("COMMENT", text.rstrip())
+            cards.append(again)
+    return fits.Header([card for card in cards if card.keyword not in STALE])
+
+
+def encode(picture: Picture) -> bytes:
+    native = picture.pages[0].metadata.native
+    planes = [plane for page in picture.pages for plane in np.moveaxis(page.colour, 2, 0)]
+    if not isinstance(native, Native):
+        channels = picture.pages[0].colour.shape[2]
+        shape = (*[count for count in (len(picture.pages), channels) if count > 1], *planes[0].shape)
+        header = _library().Header({"CTYPE3": "RGB"} if picture.pages[0].model == "rgb" else {})
+        native = Native([b""], {0: (header, shape)}, frozenset())
+    units = list(native.units)
     with warnings.catch_warnings(action="ignore"):
-        if isinstance(native, Native):
-            hdus = fits.open(io.BytesIO(native.content), do_not_scale_image_data=True)
-            for index, shape in native.restored.items():
-                count = math.prod(shape[:-2])
-                hdus[index], planes = _with_data(hdus[index], np.reshape(planes[:count], shape)), planes[count:]
-        else:
-            hdus = fits.HDUList([fits.PrimaryHDU(planes[0] if len(planes) == 1 else np.stack(planes))])
-        for index in native.restored if isinstance(native, Native) else [0]:
+        for number, (header, shape) in native.restored.items():
+            count, header = math.prod(shape[:-2]), header.copy()
             for line in picture.history:
-                hdus[index].header.add_history(line.encode("unicode_escape").decode())
-        summed = isinstance(native, Native) and any(key in native.content for key in (b"CHECKSUM=", b"DATASUM ="))
-        hdus.writeto(file, output_verify="silentfix+ignore", checksum=summed)
-    return file.getvalue()
+                header.add_history(line.encode("unicode_escape").decode())
+            data, planes = np.reshape(planes[:count], shape), planes[count:]
+            units[number] = _unit(header, data, number, number in native.compressed, len(units) > 1)
+    return b"".join(units)
 
 
-def _unzipped(content: bytes) -> bytes:
-    return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-
-
-def _with_data(hdu: Any, data: np.ndarray) -> Any:
-    header = hdu.header.copy()
-    for key in STALE:
-        header.remove(key, ignore_missing=True, remove_all=True)
-    # Floats are compressed without loss only by gzip, unquantised.
-    lossless = {"compression_type": "GZIP_2", "quantize_level": 0} if isinstance(hdu, _library().CompImageHDU) else {}
-    return type(hdu)(data, header, **lossless)
+def _unit(header: Any, data: np.ndarray, number: int, compressed: bool, extended: bool) -> bytes:
+    """One HDU's bytes. The others are not written anew, so nothing in them can be spoilt."""
+    fits, file = _library(), io.BytesIO()
+    if compressed:  # Floats are compressed without loss only by gzip, unquantised.
+        hdus = [fits.PrimaryHDU(), fits.CompImageHDU(data, header, compression_type="GZIP_2", quantize_level=0)]
+    else:
+        hdus = [fits.PrimaryHDU(), fits.ImageHDU(data, header)] if number else [fits.PrimaryHDU(data, header)]
+    if extended and not number:
+        hdus[0].header.set("EXTEND", True, after=f"NAXIS{data.ndim}")
+    summed = "CHECKSUM" in header or "DATASUM" in header
+    fits.HDUList(hdus).writeto(file, output_verify="silentfix+ignore", checksum=summed)
+    return file.getvalue()[2880 * (len(hdus) - 1) :]  # an empty primary HDU is one block

@@ -9,7 +9,7 @@ import numpy as np
 from . import xmp
 from .errors import from_extra
 from .exif import PREFIX, Exif
-from .page import Metadata, Picture, page_of, require_size, unusual_colour
+from .page import Metadata, Picture, page_of, require_size, unmultiplied, unusual_colour
 from .plain import QUALITY
 
 
@@ -25,14 +25,16 @@ def read(path: Path, max_pixels: int) -> Picture:
         info = image.info
         # The decoder has turned the pixels already.
         exif, nclx = Exif(info.get("exif")), info.get("nclx_profile")
+        turn = exif.orientation, image.size[::-1] if exif.orientation > 4 else image.size
         metadata = Metadata(
             info.get("icc_profile"),
-            PREFIX + exif.upright(transposed=False) if exif.main else None,
-            info.get("xmp") and xmp.upright(info["xmp"]),
+            PREFIX + exif.upright(*turn) if exif.main else None,
+            info.get("xmp") and xmp.upright(info["xmp"], *turn),
             cicp=nclx and unusual_colour(nclx["color_primaries"], nclx["transfer_characteristics"]),
             native=nclx,
         )
-        pages.append(page_of(np.array(image), metadata))
+        page = page_of(np.array(image), metadata)
+        pages.append(unmultiplied(page) if image.premultiplied_alpha else page)
         if info.get("depth_images") or info.get("aux"):
             notes.add("its depth and gain maps are not kept")
     return Picture(pages, "HEIC", lossy=True, notes=tuple(notes))

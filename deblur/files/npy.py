@@ -3,10 +3,11 @@
 import io
 import math
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
-from .page import MAX_PAGES, Page, Picture, Stack, require_size
+from .page import MAX_PAGES, Page, Picture, Volume, require_size
 
 MAX_CHANNELS = 16
 
@@ -14,12 +15,16 @@ MAX_CHANNELS = 16
 def shape_of(path: Path) -> tuple[int, ...]:
     """From the header alone."""
     with path.open("rb") as file:
-        old = np.lib.format.read_magic(file) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
-        if dtype.kind not in "biuf" or dtype.itemsize > 8:
-            raise ValueError(f"it holds {dtype}, not real numbers of up to 64 bits")
-        if file.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
-            raise ValueError("the file is cut off")
+        return header_shape(file, path.stat().st_size)
+
+
+def header_shape(file: IO[bytes], size: int) -> tuple[int, ...]:
+    old = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+    if dtype.kind not in "biuf" or dtype.itemsize > 8:
+        raise ValueError(f"it holds {dtype}, not real numbers of up to 64 bits")
+    if file.tell() + math.prod(shape) * dtype.itemsize > size:
+        raise ValueError("the file is cut off")
     return shape
 
 
@@ -39,8 +44,8 @@ def read(path: Path, max_pixels: int, volume: bool = False) -> Picture:
     planes = array.astype(array.dtype.newbyteorder("="), copy=False).reshape(-1, *shape[axes - 2 : axes], channels)
     bits, model = int(array.dtype == bool), {1: "grey", 3: "rgb"}.get(channels, "bands")
     pages = [Page(plane * np.uint8(255) if bits else plane, model, bits=bits) for plane in planes]
-    stack = Stack([list(range(len(pages)))]) if axes == 3 else None
-    return Picture(pages, "npy", keeps_axis=len(shape) > axes, stack=stack)
+    volumes = [Volume(list(range(len(pages))))] if axes == 3 else None
+    return Picture(pages, "npy", keeps_axis=len(shape) > axes, volumes=volumes)
 
 
 def encode(picture: Picture) -> bytes:

@@ -22,6 +22,7 @@ class Metadata:
     comment: bytes | None = None
     cicp: tuple[int, int] | None = None  # primaries and transfer as in ITU-T H.273, unless they are those of sRGB
     no_data: float | None = None  # the value that marks a sample as missing
+    saturation: float | None = None  # the level from which the sensor clips
     native: Any = None  # what only the format that it came from can hold
 
     @property
@@ -69,9 +70,12 @@ class Page:
         return samples.copy() if 1 in samples.shape else np.ascontiguousarray(samples)
 
 
-class Stack(NamedTuple):
-    volumes: list[list[int]]  # the pages of each channel and time point, by depth
-    voxel: tuple[float, float, float] | None = None  # z, y and x in micrometres
+class Volume(NamedTuple):
+    """One channel at one time. Lengths are in micrometres."""
+
+    pages: list[int]  # by depth
+    voxel: tuple[float, float, float] | None = None  # z, y and x
+    wavelength: float | None = None  # of the emission
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,10 @@ class Picture:
     turned: bool = False  # to be upright
     keeps_axis: bool = False  # an array of shape (H, W, 1)
     notes: tuple[str, ...] = ()  # what a result cannot keep
-    stack: Stack | None = None
+    volumes: list[Volume] | None = None  # None where they cannot be told
+    previews: frozenset[int] = frozenset()  # pages that are no data
+    pixel_size: float | None = None  # in the format's own unit
+    oversampling: float = 1  # of a model of the optics
     history: tuple[str, ...] = ()  # what was done to it, for formats that record that
 
 
@@ -99,6 +106,17 @@ def from_palette(page: Page) -> tuple[Page, str]:
     grey = page.metadata.icc is None and bool((page.colour == page.colour[..., :1]).all())
     page = replace(page, colour=page.colour[..., :1], model="grey") if grey else page
     return page, f"the palette is expanded to {'grey' if grey else 'RGB'}, since sharpening makes new colours"
+
+
+def unmultiplied(page: Page) -> Page:
+    """From colours that were multiplied by their alpha."""
+    return page if page.alpha is None else scaled(page, page.white / np.where(page.alpha > 0, page.alpha, page.white))
+
+
+def scaled(page: Page, factor: np.ndarray) -> Page:
+    colour = page.colour * factor[..., None]
+    colour = colour if page.colour.dtype.kind == "f" else colour.round().clip(None, page.white)
+    return replace(page, colour=colour.astype(page.colour.dtype))
 
 
 def require_size(pixels: int, channels: int, max_pixels: int) -> None:
@@ -121,11 +139,11 @@ def upright(page: Page, orientation: int) -> Page:
     """The page as a viewer shows it, with metadata that no longer asks for a turn."""
     if orientation == 1:
         return page
-    old = page.metadata
+    old, size = page.metadata, (page.colour.shape[1], page.colour.shape[0])
     metadata = replace(
         old,
-        exif=old.exif and Exif(old.exif).upright(transposed=orientation > 4),
-        xmp=old.xmp and xmp.upright(old.xmp),
+        exif=old.exif and Exif(old.exif).upright(orientation, size),
+        xmp=old.xmp and xmp.upright(old.xmp, orientation, size),
         dpi=(old.dpi[1], old.dpi[0]) if old.dpi and orientation > 4 else old.dpi,
     )
     alpha, mask = (None if plane is None else turned(plane, orientation) for plane in (page.alpha, page.mask))

@@ -56,6 +56,8 @@ def read_folder(folder: Path) -> dict[Path, np.ndarray]:
 def write(path: Path, picture: Picture, format: str, overwrite: bool) -> list[str]:
     """Returns a note for everything that the format could not hold."""
     data, notes = encoded(path, picture, format)
+    if format == "PNM" and (own := pnm.SUFFIXES[data[:2]]) != path.suffix.lower() in pnm.SUFFIXES.values():
+        notes.append(f"the result is {own[1:].upper()} despite its name, since it is {pnm.KINDS[own]}")
     with naming(path, "cannot be written: "):
         write_atomically(path, gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data, overwrite)
     return notes

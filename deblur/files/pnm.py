@@ -10,6 +10,8 @@ from PIL import PpmImagePlugin
 from . import plain
 from .page import Metadata, Picture, page_of, require_size
 
+SUFFIXES = {b"P4": ".pbm", b"P5": ".pgm", b"P6": ".ppm"}
+KINDS = {".pbm": "black and white", ".pgm": "grey", ".ppm": "in colour"}
 NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
 HEADER = re.compile(rb"P([2356])" + 3 * NUMBER + rb"\s")
 

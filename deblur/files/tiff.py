@@ -12,7 +12,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from . import formats, tiff_stacks, tiff_tags
 from .exif import Exif
-from .page import MAX_PAGES, Page, Picture, from_palette, require_size, turned, upright
+from .page import MAX_PAGES, Page, Picture, from_palette, require_size, scaled, turned, unmultiplied, upright
 from .tiff_tags import Native
 
 MODELS = {
@@ -38,8 +38,18 @@ def read(path: Path, max_pixels: int) -> Picture:
         require_size(sum(map(_pixels, stored)), 1, max_pixels)
         pages = [_page(page, masks.get(page.offset), notes) for page in stored]
         is_turned = any(tiff_tags.orientation(page) > 1 for page in stored)
-        stack = tiff_stacks.stack_of(file, stored) if len(pages) > 1 else None
-    return Picture(pages, "TIFF", turned=is_turned, notes=tuple(dict.fromkeys(notes)), stack=stack)
+        volumes = tiff_stacks.volumes_of(file, stored) if len(pages) > 1 else None
+        previews, pixel_size = frozenset(tiff_stacks.previews(file, stored)), tiff_stacks.pixel_size(file)
+    notes += ["its thumbnail or label is kept as it is"] * bool(previews)
+    return Picture(
+        pages,
+        "TIFF",
+        turned=is_turned,
+        notes=tuple(dict.fromkeys(notes)),
+        volumes=volumes,
+        previews=previews,
+        pixel_size=pixel_size,
+    )
 
 
 def _pixels(page: Any) -> int:
@@ -126,8 +136,7 @@ def _page(stored: Any, mask: Any, notes: list[str]) -> Page:
     metadata = replace(tiff_tags.metadata(stored), native=native)
     page = Page(samples[..., :channels], model, samples[..., channels] if has_alpha else None, bits, metadata)
     page = page if mask is None else replace(page, mask=mask.asarray() > 0)
-    if native.premultiplied and page.alpha is not None:
-        page = _scaled(page, page.white / np.where(page.alpha > 0, page.alpha, page.white))
+    page = unmultiplied(page) if native.premultiplied else page
     if photometric == PHOTOMETRIC.PALETTE:
         page, note = from_palette(page)
         notes.append(note)
@@ -144,12 +153,6 @@ def _inverted(page: Page) -> Page:
     if page.colour.dtype.kind != "u" or page.colour.itemsize > 2 or page.metadata.no_data is not None:
         return replace(page, negative=not page.negative)
     return replace(page, colour=page.colour.dtype.type(page.white) - page.colour)
-
-
-def _scaled(page: Page, factor: np.ndarray) -> Page:
-    colour = page.colour * factor[..., None]
-    colour = colour if page.colour.dtype.kind == "f" else colour.round().clip(None, page.white)
-    return replace(page, colour=colour.astype(page.colour.dtype))
 
 
 def encode(picture: Picture) -> bytes:
@@ -172,7 +175,7 @@ def _write_page(writer: Any, page: Page, stack: bool) -> None:
     native = page.metadata.native if isinstance(page.metadata.native, Native) else Native()
     page = _inverted(page) if native.inverted else page
     if native.premultiplied and page.alpha is not None:
-        page = _scaled(page, page.alpha / page.white)
+        page = scaled(page, page.alpha / page.white)
     samples = page.samples() if native.spare is None else np.dstack([page.samples(), native.spare])
     if 0 < page.bits < 8:
         samples = np.round(samples * ((2**page.bits - 1) / 255)).astype(bool if page.bits == 1 else np.uint8)

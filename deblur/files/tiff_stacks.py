@@ -1,62 +1,102 @@
-"""What OME-XML and ImageJ say about a TIFF's pages: which form a volume, and how large a voxel is."""
+"""What OME-XML, ImageJ and ScanImage say about a TIFF's pages: which form a volume, and how large a voxel is."""
 
 import re
 from typing import Any
 
 import numpy as np
+import tifffile
 
-from .page import Stack
+from . import ome
+from .page import Volume
 
-MICROMETRES = {"nm": 1e-3, "um": 1.0, "µm": 1.0, "μm": 1.0, "\\u00B5m": 1.0, "micron": 1.0, "microns": 1.0, "mm": 1e3}
-FILE_POINTER = re.compile(rb"<(?:\w+:)?UUID\b([^>]*)>([^<]*)</(?:\w+:)?UUID>")
+PREVIEW = re.compile(r"(thumbnail|label|macro|overview|preview)( image)?", re.IGNORECASE)
+UNKNOWN = ome.Described((0, 0, 0), ())
 
 
-def stack_of(file: Any, pages: list[Any]) -> Stack | None:
+def volumes_of(file: Any, pages: list[Any]) -> list[Volume] | None:
     """None where the axes cannot be told."""
-    if file.is_ome and refers_to_other_files(file.pages.first.description.encode()):
+    if file.is_ome and ome.refers_to_other_files(file.pages.first.description.encode()):
         return None
     try:
+        if (
+            "SI." in (settings := file.pages.first.software + "\n" + file.pages.first.description)
+            and "channelSave" in settings
+        ):
+            return _of_scanimage(settings, len(pages))
         numbers = {page.offset: number for number, page in enumerate(pages)}
-        volumes = [volume for series in file.series for volume in _volumes(series, numbers)]
-        whole = sorted(number for volume in volumes for number in volume) == list(range(len(pages)))
-        return Stack(volumes, _voxel(file)) if whole else None
+        data = [pair for pair in zip(file.series, _described(file), strict=True) if not _is_preview(file, pair[0])]
+        volumes = [volume for series, described in data for volume in _volumes(series, described, numbers)]
+        placed = [number for volume in volumes for number in volume.pages] + list(previews(file, pages))
+        return volumes if sorted(placed) == list(range(len(pages))) else None
     except Exception:  # a damaged description must not cost the pages
         return None
 
 
-def _volumes(series: Any, numbers: dict[int, int]) -> list[list[int]]:
-    outer = series.ndim - len(series.keyframe.shape)
-    axes, order = series.axes[:outer], [numbers[page.offset] for page in series.pages]
-    depth = 0 if axes in ("I", "Q") else axes.index("Z")  # a lone unnamed axis is the depth
-    grid = np.moveaxis(np.reshape(order, series.shape[:outer]), depth, -1)
-    return grid.reshape(-1, grid.shape[-1]).tolist()
+def previews(file: Any, pages: list[Any]) -> set[int]:
+    """The pages of series that OME-XML names as a thumbnail, a slide's label or the like."""
+    try:
+        offsets = (
+            {page.offset for one in file.series if _is_preview(file, one) for page in one.pages} if file.is_ome else ()
+        )
+    except Exception:
+        return set()
+    return {number for number, page in enumerate(pages) if page.offset in offsets}
 
 
-def _voxel(file: Any) -> tuple[float, float, float] | None:
-    if file.is_ome:
-        given = dict(re.findall(r"PhysicalSize(\w+)=[\"']([^\"']*)", file.pages.first.description))
-        sizes = [(given.get(axis, 0), given.get(axis + "Unit", "µm")) for axis in "ZYX"]
-    elif file.is_imagej:
-        given, (across, down) = file.imagej_metadata, file.pages.first.resolution
-        unit = given.get("unit")
-        sizes = [
-            (given.get("spacing", 0), given.get("zunit", unit)),
-            (1 / down, given.get("yunit", unit)),
-            (1 / across, unit),
-        ]
-    else:
+def pixel_size(file: Any) -> float | None:
+    """In micrometres."""
+    try:
+        return _known(_described(file)[0].voxel[1:]) and _described(file)[0].voxel[2] or None
+    except Exception:
         return None
-    z, y, x = (float(size) * MICROMETRES.get(unit, 0) for size, unit in sizes)
-    # Writers put 1 where they do not know.
-    return (z, y, x) if min(z, y, x) > 0 and (y, x) != (1, 1) else None
 
 
-def refers_to_other_files(xml: bytes) -> bool:
-    own = re.search(rb"<(?:\w+:)?OME\b[^>]*\sUUID=[\"']([^\"']*)", xml)
-    named = {uuid.strip() for _, uuid in FILE_POINTER.findall(xml)}
-    return b"BinaryOnly" in xml or bool(named - {own[1]} if own else len(named) > 1)
+def _is_preview(file: Any, series: Any) -> bool:
+    return bool(file.is_ome and len(file.series) > 1 and PREVIEW.fullmatch(series.name.strip()))
 
 
-def self_contained(xml: bytes) -> bytes:
-    """OME-XML that no longer names the original: planes without a UUID lie in the file that holds the XML."""
-    return re.sub(rb"(<(?:\w+:)?OME\b[^>]*)\sUUID=[\"'][^\"']*[\"']", rb"\1", FILE_POINTER.sub(b"", xml), count=1)
+def _known(sizes: tuple[float, ...]) -> bool:
+    return min(sizes) > 0 and sizes[-2:] != (1, 1)  # writers put 1 where they do not know
+
+
+def _volumes(series: Any, described: ome.Described, numbers: dict[int, int]) -> list[Volume]:
+    outer = series.ndim - len(series.keyframe.shape)
+    axes, shape = series.axes[:outer], series.shape[:outer]
+    depth = 0 if axes in ("I", "Q") else axes.index("Z")  # a lone unnamed axis is the depth
+    channels = np.indices(shape)[axes.index("C")] if "C" in axes else np.zeros(shape, int)
+    order = np.reshape([numbers[page.offset] for page in series.pages], shape)
+    order, channels = (np.moveaxis(grid, depth, -1).reshape(-1, shape[depth]) for grid in (order, channels))
+    voxel, wavelengths = described.voxel if _known(described.voxel) else None, dict(enumerate(described.wavelengths))
+    return [
+        Volume(own, voxel, wavelengths.get(channel) or None)
+        for own, channel in zip(order.tolist(), channels[:, 0], strict=True)
+    ]
+
+
+def _described(file: Any) -> list[ome.Described]:
+    """One for each series."""
+    count = len(file.series)
+    if file.is_ome:
+        images = ome.images(file.pages.first.description.encode())
+        return images if len(images) == count else [images[0] if len(set(images)) == 1 else UNKNOWN] * count
+    if not file.is_imagej:
+        return [UNKNOWN] * count
+    given, (across, down) = file.imagej_metadata, file.pages.first.resolution
+    sizes = {"zunit": given.get("spacing", 1), "yunit": 1 / down, "unit": 1 / across}  # ImageJ leaves out a 1
+    z, y, x = (ome.micrometres(size, given.get(key, given.get("unit"))) for key, size in sizes.items())
+    return [ome.Described((z, y, x), ())] * count
+
+
+def _of_scanimage(settings: str, count: int) -> list[Volume]:
+    """Its pages run through the channels, then the frames at one depth, then the depths."""
+
+    def setting(name: str, default: int) -> Any:
+        found = re.search(rf"\bSI\d?\.[\w.]*\b{name} = (.+)", settings)
+        return tifffile.matlabstr2py(found[1].strip()) or default if found else default
+
+    channels, depths = np.size(setting("channelSave", 1)), setting("actualNumSlices", setting("numSlices", 1))
+    if depths < 2 or setting("numFramesPerVolumeWithFlyback", 0) > setting("numFramesPerVolume", depths):
+        raise ValueError("it is no plain stack")
+    repeats = setting("framesPerSlice", 1) // setting("logAverageFactor", 1)
+    order = np.arange(count).reshape(-1, depths, repeats * channels).swapaxes(1, 2)
+    return [Volume(pages) for pages in order.reshape(-1, depths).tolist()]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
-from . import tiff_stacks
+from . import ome
 from .exif import ASCII, IFD, TYPES, Base, Entry, Exif, Layout, assembled
 from .page import Metadata
 
@@ -56,12 +56,15 @@ def resolution(stored: Any) -> tuple[Any, Any, int] | None:
 
 def kept_tags(stored: Any, notes: list[str]) -> tuple[tuple[Any, ...], ...]:
     kept = []
-    reshaped = orientation(stored) > 4 or COLOUR_MAP in stored.tags
+    has_palette = stored.photometric == tifffile.PHOTOMETRIC.PALETTE
+    reshaped = orientation(stored) > 4 or has_palette
     for tag in stored.tags.values():
         if tag.code in POINTERS:
             notes.append(f"its {tag.name} tag is not kept")
         elif tag.code == Base.ImageDescription and reshaped and stored.is_shaped:
             continue  # tifffile's note of the old shape
+        elif tag.code == COLOUR_MAP and not has_palette:  # ImageJ's table for display
+            kept += [("ColorMap", *rest) for _, *rest in _renewed(tag, stored, notes)]
         elif tag.code not in REWRITTEN and tag.code not in tifffile.TIFF.TAG_FILTERED:
             kept += _renewed(tag, stored, notes)
     return tuple(kept)
@@ -75,10 +78,10 @@ def _renewed(tag: Any, stored: Any, notes: list[str]) -> list[tuple[Any, ...]]:
         notes.append(f"its {tag.name} tag is damaged, and is not kept")
         return []
     if code == Base.ImageDescription and stored.is_ome:
-        if tiff_stacks.refers_to_other_files(value):
+        if ome.refers_to_other_files(value):
             notes.append("its OME-XML is not kept, since it describes the other files of a set")
             return []
-        value = tiff_stacks.self_contained(value)
+        value = ome.self_contained(value)
     elif code == GDAL_METADATA and dtype == ASCII:
         value = STATISTICS.sub(b"", value)
     return [(code, dtype, len(value) if dtype == ASCII else count, value, False)]

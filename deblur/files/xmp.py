@@ -2,6 +2,8 @@
 
 import re
 
+from .places import Size, turned_xmp
+
 # Properties that describe data outside the packet, which no result has.
 ATTACHMENTS = {
     "its motion photo's video is not kept": rb"G?Camera:(?:MicroVideo|MotionPhoto)\w*",
@@ -11,7 +13,8 @@ ATTACHMENTS = {
 }
 
 
-def upright(xmp: bytes) -> bytes:
+def upright(xmp: bytes, orientation: int, size: Size) -> bytes:
+    xmp = turned_xmp(xmp, orientation, size) if orientation > 1 else xmp
     return re.sub(rb"(tiff:Orientation(?:\s*=\s*[\"']|>))\d", rb"\g<1>1", xmp)
 
 

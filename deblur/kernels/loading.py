@@ -1,39 +1,64 @@
-"""Kernels in files: pictures, .npy and text tables."""
+"""Kernels in files: pictures, .npy and text tables; and fields of them, as .npz."""
 
 import io
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..files import formats, npy, pictures
+from ..files import formats, npy, npz, pictures
 from ..files.atomic import write_atomically
 from ..files.errors import FileError, naming
-from ..files.page import Metadata, Page, Picture, Stack, page_of
+from ..files.page import Metadata, Page, Picture, Volume, page_of
 from ..files.tables import parse_table
 from .cleaning import centred, without_camera_offset, without_ground
+from .field import Field
+from .sampling import on_grid, with_odd_sides
 from .shapes import unit_sum
 from .specs import MAX_KERNEL_SAMPLES, MAX_KERNEL_SIDE
 
 MAX_TABLE_BYTES = 64 * 2**20
+FIELD_KEY, MAX_FIELD_SIDE = "kernels", 64
 
 
-def load(path: str | os.PathLike[str]) -> Tensor:
-    """Read a kernel from a picture, a stack, a .npy file or a text table. Any clean-up is told in a warning."""
-    kernel, notes = read_kernel(Path(path))
-    for note in notes:
+def load(path: str | os.PathLike[str]) -> Tensor | Field:
+    """Read a kernel from a picture, a stack, a .npy file or a text table, or a `Field` from a .npz file.
+
+    Any clean-up is told in a warning.
+    """
+    file = read_kernel(Path(path))
+    for note in file.notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
-    return kernel
+    return file.kernel
 
 
-def read_kernel(path: Path) -> tuple[Tensor, list[str]]:
-    """The kernel, and a note for each clean-up. Only pictures are cleaned up: numbers are taken as they are."""
+class KernelFile(NamedTuple):
+    kernel: Tensor | Field
+    notes: Sequence[str] = ()  # one for each clean-up
+    format: str | None = None
+    spacing: tuple[float, ...] | None = None  # along each axis, in the format's unit
+
+    def for_picture(self, format: str, spacing: Sequence[float | None]) -> tuple[Tensor | Field, list[str]]:
+        """On the picture's grid, where both files say what theirs is."""
+        if self.spacing is None or isinstance(self.kernel, Field) or (format == "FITS") != (self.format == "FITS"):
+            return self.kernel, []
+        factors = [(theirs or ours) / ours for ours, theirs in zip(self.spacing, spacing, strict=True)]
+        kernel, notes = on_grid(self.kernel.numpy(), factors, MAX_KERNEL_SIDE)
+        return unit_sum(torch.from_numpy(kernel)) if notes else self.kernel, notes
+
+
+def read_kernel(path: Path) -> KernelFile:
+    """Only pictures are cleaned up: numbers are taken as they are, but for the centre of an even size."""
     with naming(path):
-        format = formats.by_content(path) or formats.by_suffix(path)
+        format, spacing = formats.by_content(path) or formats.by_suffix(path), None
+        if npz.is_archive(path) and formats.by_content(path) is None:
+            return KernelFile(_field(npz.read(path, FIELD_KEY, _require_field_size)))
         if format == "npy":
             shape = npy.shape_of(path)
             shape = shape if len(shape) <= 2 else tuple(side for side in shape if side != 1)
@@ -41,12 +66,39 @@ def read_kernel(path: Path) -> tuple[Tensor, list[str]]:
             kernel, notes = np.load(path, allow_pickle=False).reshape(shape), list[str]()
         elif format is not None:
             # A kernel may be a small mark on a large ground.
-            kernel, notes = _from_pages(pictures.read(path, MAX_KERNEL_SAMPLES, "; crop it to the kernel"))
+            picture = pictures.read(path, MAX_KERNEL_SAMPLES, "; crop it to the kernel")
+            (kernel, notes), size = _from_pages(picture), picture.pixel_size
+            if picture.oversampling != 1:
+                factors = [1] * (kernel.ndim - 2) + [picture.oversampling] * 2
+                kernel, binned = on_grid(with_odd_sides(_checked(kernel))[0], factors, MAX_KERNEL_SIDE)
+                notes, size = notes + binned, size and size * picture.oversampling
+            spacing = picture.volumes[0].voxel if picture.volumes else (size, size) if size else None
         elif path.stat().st_size > MAX_TABLE_BYTES:
             raise ValueError(f"a kernel table must be under {MAX_TABLE_BYTES >> 20} MiB")
         else:
             kernel, notes = parse_table(path.read_bytes(), MAX_KERNEL_SIDE)
-        return unit_sum(torch.from_numpy(_checked(np.atleast_2d(kernel)))), notes
+        kernel, moved = with_odd_sides(_checked(np.atleast_2d(kernel)))
+        return KernelFile(unit_sum(torch.from_numpy(kernel)), notes + moved, format, spacing)
+
+
+def _require_field_size(shape: tuple[int, ...]) -> None:
+    if len(shape) != 4 or 0 in shape:
+        raise ValueError(f"a field must be (rows, columns, height, width), but its shape is {shape}")
+    if max(shape[:2]) > MAX_FIELD_SIDE or max(shape) > MAX_KERNEL_SIDE or math.prod(shape) > MAX_KERNEL_SAMPLES:
+        raise ValueError(
+            f"the field is {'x'.join(map(str, shape))}, over the limit of {MAX_FIELD_SIDE} kernels a side, "
+            f"each of {MAX_KERNEL_SIDE} a side, or of {MAX_KERNEL_SAMPLES:,} values in all"
+        )
+
+
+def _field(grid: np.ndarray) -> Field:
+    kernels = []
+    for row, column in np.ndindex(grid.shape[:2]):
+        try:
+            kernels.append(unit_sum(torch.from_numpy(_checked(grid[row, column]))))
+        except ValueError as error:
+            raise ValueError(f"in row {row}, column {column} of the field, {error}") from None
+    return Field(torch.stack(kernels).view(grid.shape))
 
 
 def _require_size(shape: tuple[int, ...]) -> None:
@@ -74,9 +126,9 @@ def _checked(kernel: np.ndarray) -> np.ndarray:
 def _from_pages(picture: Picture) -> tuple[np.ndarray, list[str]]:
     if len(picture.pages) == 1:
         return _from_picture(picture.pages[0])
-    if picture.stack is None or len(picture.stack.volumes) != 1:
+    if picture.volumes is None or len(picture.volumes) != 1:
         raise ValueError("its pages must be the planes of one volume: one channel, at one time")
-    kernel = np.stack([picture.pages[n].colour.mean(2, dtype=np.float64) for n in picture.stack.volumes[0]])
+    kernel = np.stack([picture.pages[n].colour.mean(2, dtype=np.float64) for n in picture.volumes[0].pages])
     if not np.isfinite(kernel).all():
         return kernel, []
     kernel, notes = without_camera_offset(kernel)
@@ -98,15 +150,23 @@ def _from_picture(page: Page) -> tuple[np.ndarray, list[str]]:
     return kernel, notes + taken + moved
 
 
+def holds_fields(path: Path) -> bool:
+    return path.suffix.lower() == ".npz"
+
+
 def write_kernel(path: Path, kernel: np.ndarray, overwrite: bool) -> None:
-    """As .npy, a float TIFF, a 16-bit PNG, or else a text table."""
+    """As .npy, a float TIFF, a 16-bit PNG, a field's .npz, or else a text table."""
     format = formats.by_suffix(path)
     if kernel.ndim == 3 and format not in ("npy", "TIFF"):
         raise FileError(path, "a kernel with several planes needs .npy or .tif")
+    if holds_fields(path):
+        with naming(path, "cannot be written: "):
+            write_atomically(path, npz.encode(FIELD_KEY, kernel[(None,) * (4 - kernel.ndim)]), overwrite)
+        return
     if format is not None:
         samples = (kernel.clip(0) / kernel.max() * 65535).round().astype(np.uint16) if format == "PNG" else kernel
         pages = [page_of(plane, Metadata()) for plane in samples.reshape(-1, *kernel.shape[-2:])]
-        pictures.write(path, Picture(pages, format, stack=Stack([list(range(len(pages)))])), format, overwrite)
+        pictures.write(path, Picture(pages, format, volumes=[Volume(list(range(len(pages))))]), format, overwrite)
         return
     text = io.BytesIO()
     np.savetxt(text, kernel, "%.9e", "," if path.suffix.lower() == ".csv" else " ")

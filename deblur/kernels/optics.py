@@ -1,7 +1,9 @@
-"""The blurs of telescopes and microscopes, sampled at the pixels' centres."""
+"""The blurs of telescopes and microscopes."""
 
 import math
+from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -10,14 +12,20 @@ from .specs import MAX_KERNEL_SAMPLES, MAX_KERNEL_SIDE, require_possible
 
 FIRST_ZERO = 3.8317059702  # of J₁
 AIRY_RINGS = 4  # out to here lies 95% of the light
+STEPS = 100  # radii at which the light is computed, within the first dark ring
 LOST_LIGHT, LONGEST_WING = 0.002, 8  # a Moffat kernel ends where this share is left outside, or at this many FWHM
 
 
 def airy(first_zero: float) -> Tensor:
     """Diffraction at a round aperture, with its first dark ring `first_zero` pixels from the centre."""
     require_positive("first_zero", first_zero)
-    phase = (FIRST_ZERO / first_zero * _radii(AIRY_RINGS * first_zero)).clamp_min(1e-9)
-    return unit_sum((torch.special.bessel_j1(phase) / phase).square())
+
+    def light(radii: Tensor) -> Tensor:
+        phase = (FIRST_ZERO / first_zero * radii).clamp_min(1e-9)
+        return (torch.special.bessel_j1(phase) / phase).square()
+
+    offsets = _offsets(AIRY_RINGS * first_zero)
+    return unit_sum(_over_pixels(light, offsets, offsets, (1, 1), first_zero))
 
 
 def moffat(fwhm: float, beta: float) -> Tensor:
@@ -27,7 +35,9 @@ def moffat(fwhm: float, beta: float) -> Tensor:
         raise ValueError(f"beta must be finite and above 1, got {beta}")
     alpha = fwhm / (2 * math.sqrt(math.expm1(math.log(2) / beta)))
     reach = alpha * math.sqrt(math.expm1(min(-math.log(LOST_LIGHT) / (beta - 1), 50)))
-    return unit_sum(torch.exp(-beta * (_radii(min(reach, LONGEST_WING * fwhm)) / alpha).square().log1p()))
+    # At the pixels' centres, since a FWHM that is measured on stars has the pixel's own area in it already.
+    offsets = _offsets(min(reach, LONGEST_WING * fwhm))
+    return unit_sum(torch.exp(-beta * (torch.hypot(offsets[:, None], offsets) / alpha).square().log1p()))
 
 
 def widefield(
@@ -61,7 +71,8 @@ def widefield(
         (torch.arange(side, dtype=torch.float64) - (side - 1) // 2) * size
         for side, size in zip(sides, voxel, strict=True)
     )
-    radii, which = torch.hypot(y[:, None], x).unique(return_inverse=True)
+    first_zero, furthest = 0.61 * wavelength / na, math.hypot(y.abs().max() + voxel[1], x.abs().max() + voxel[2])
+    radii = torch.linspace(0, furthest, min(2 + math.ceil(STEPS * furthest / first_zero), 50_000), dtype=torch.float64)
     wave = 2 * math.pi / wavelength
     rings = min(4000, max(200, math.ceil(2 * wave * float(na * radii.max() + index * z.abs().max()))))
     rho = (torch.arange(rings, dtype=torch.float64) + 0.5) / rings
@@ -70,10 +81,27 @@ def widefield(
     light = torch.cat(
         [((defocus.cos() * rho) @ field).square() + ((defocus.sin() * rho) @ field).square() for field in fields], 1
     )
-    return unit_sum(light[:, which])
+
+    def light_at(distances: Tensor) -> Tensor:
+        steps = distances / radii[1]
+        return torch.lerp(light[:, steps.long()], light[:, steps.long() + 1], steps.frac())
+
+    return unit_sum(_over_pixels(light_at, y, x, voxel[1:], first_zero))
 
 
-def _radii(reach: float) -> Tensor:
+def _over_pixels(
+    light: Callable[[Tensor], Tensor], y: Tensor, x: Tensor, pixel: tuple[float, ...], first_zero: float
+) -> Tensor:
+    """What each pixel gathers on its whole area, by Gauss's rule. `light` is a function of the radius."""
+    count = min(3 + math.floor(4 * max(pixel) / first_zero), 24)
+    nodes, weights = (part.tolist() for part in np.polynomial.legendre.leggauss(count))
+    total = torch.zeros((), dtype=torch.float64)
+    for down, across in np.ndindex(count, count):
+        radii = torch.hypot(y[:, None] + nodes[down] * pixel[0] / 2, x + nodes[across] * pixel[1] / 2)
+        total = total + weights[down] * weights[across] * light(radii)
+    return total
+
+
+def _offsets(reach: float) -> Tensor:
     side = checked_side("the kernel's size", 2 * math.ceil(reach) + 1)
-    offsets = torch.arange(side, dtype=torch.float64) - side // 2
-    return torch.hypot(offsets[:, None], offsets)
+    return torch.arange(side, dtype=torch.float64) - side // 2

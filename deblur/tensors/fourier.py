@@ -58,6 +58,15 @@ def frequencies(shape: Shape, like: Tensor) -> list[Tensor]:
     ]
 
 
+def shift(down: Tensor, across: Tensor, shape: Shape) -> Tensor:
+    """The spectrum of a shift by this many pixels."""
+    vertical, horizontal = (
+        -2 * math.pi * distance * frequency
+        for distance, frequency in zip((down, across), frequencies(shape, down), strict=True)
+    )
+    return torch.complex(vertical.cos(), vertical.sin()) * torch.complex(horizontal.cos(), horizontal.sin())
+
+
 def laplacian(shape: Shape, like: Tensor, spacing: tuple[float, ...] | None = None) -> Tensor:
     """The eigenvalues of ∇ᵀ∇, for periodic forward differences between samples that are `spacing` apart."""
     first, *others = [
@@ -80,4 +89,6 @@ def turned(spectrum: Tensor, shape: Shape, other: Shape) -> Tensor:
     # The half-plane lacks negative frequencies across, but a real spectrum is even.
     rows = (torch.where(across < 0, -down, down) * shape[0]).round().long() % shape[0]
     columns = (across.abs() * shape[1]).round().long().clamp_max(shape[1] // 2)
-    return spectrum.flatten(-2).index_select(-1, (rows * spectrum.shape[-1] + columns).flatten()).unflatten(-1, rows.shape)
+    return (
+        spectrum.flatten(-2).index_select(-1, (rows * spectrum.shape[-1] + columns).flatten()).unflatten(-1, rows.shape)
+    )

@@ -3,6 +3,7 @@
 import ctypes
 import sys
 
+import torch
 from torch import Tensor
 
 LARGE = 2_000_000  # samples; after smaller ones, fetching the pages again costs more than they are worth
@@ -12,5 +13,5 @@ _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linu
 
 def release_after(work: Tensor) -> None:
     """Gives the holes back to the system, if arrays like `work` are large enough to matter."""
-    if _trim is not None and work.is_cpu and work.numel() > LARGE:
+    if not torch.compiler.is_compiling() and _trim is not None and work.is_cpu and work.numel() > LARGE:
         _trim(0)

@@ -30,7 +30,7 @@ def window(picture: Tensor, corner: Shape, patch: Shape) -> Tensor:
 
 
 def cut_out(picture: Tensor, places: list[Shape], patch: Shape) -> Tensor:
-    """last(frame) to (..., patches, *patch)."""
+    """The patches at these corners of the last axes, as (..., patches, *patch)."""
     return torch.stack([window(picture, corner, patch) for corner in places], -1 - len(patch))
 
 

@@ -52,7 +52,9 @@ class Patches:
         # Here it is the rows of a spectrum that are halved, so that the many transforms run along memory.
         self.transfers = fourier.transfer(kernels.mT, self.shape[::-1]).mT.contiguous()
 
-    def filtered(self, scene: Tensor, gains: Iterable[Tensor], tapers: Sequence[Tensor | None] = (None, None)) -> Tensor:
+    def filtered(
+        self, scene: Tensor, gains: Iterable[Tensor], tapers: Sequence[Tensor | None] = (None, None)
+    ) -> Tensor:
         """`gains` are laid out as `transfers`. `tapers` fade a patch's rims into its mean, down and across."""
         down, across, (top, left) = self._down, self._across, ((length + 1) // 2 for length in self._extra)
         scene = pad(scene, (0, self.shape[1] - self.read[1], 0, self.shape[0] - self.read[0]))

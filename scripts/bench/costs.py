@@ -9,8 +9,8 @@ from torch import Tensor
 from deblur import kernels
 from deblur.blur import Blur
 from deblur.engine.canvas import canvas_shape
-from deblur.engine.inequality import WARM_STEPS
 from deblur.restoration import estimate_kernel, restore
+from training.frames import turned_grid
 
 from .comparison import KERNEL, Case, timed
 
@@ -22,9 +22,15 @@ def table(case: Case, device: torch.device) -> str:
     large = torch.from_numpy(np.pad(case.blurred, [(0, 3 * side) for side in one.shape], "symmetric")).to(device)
     blur, count = Blur(kernel), int(restore(one, kernel).iterations)
     canvas = one.new_ones(canvas_shape((one.shape[0], one.shape[1]), (7, 7)))
-    pairs = 4 * count + WARM_STEPS + 1  # two for each operator call, one for each warm step, and one for both ends
+    pairs = 4 * count + 1  # two for each operator call, and one for both ends
     narrow, wide = (Blur(kernels.disk(radius), "reflect").to(device) for radius in (4.5, 127.5))
     under_narrow, under_wide = (disk(one) + 0.01 * torch.randn_like(one) for disk in (narrow, wide))
+
+    grid = turned_grid(tuple(one.shape), 14, 8, np.random.default_rng(0))[1:-1, 1:-1]
+    field, middle = kernels.Field(torch.from_numpy(grid).to(device)), torch.from_numpy(grid[3, 3]).to(device)
+    under_field, under_middle = (
+        Blur(shake, "reflect")(one) + 0.01 * torch.randn_like(one) for shake in (field, middle)
+    )
 
     def transforms() -> Tensor:
         for _ in range(pairs):
@@ -32,7 +38,7 @@ def table(case: Case, device: torch.device) -> str:
         return result
 
     rows: dict[str, tuple[Callable[[], Tensor], Tensor]] = {
-        f"`restore`, {count} iteration(s)": (lambda: restore(one, kernel).image, one),
+        f"`restore`, {count} iterations": (lambda: restore(one, kernel).image, one),
         f"its {pairs} FFT pairs alone": (transforms, one),
         "`restore`, noise given": (lambda: restore(one, kernel, noise=0.01).image, one),
         "`restore`, `iterations=1`": (lambda: restore(one, kernel, iterations=1).image, one),
@@ -40,6 +46,8 @@ def table(case: Case, device: torch.device) -> str:
         "`restore`, 16 times the pixels": (lambda: restore(large, kernel).image, large),
         "`restore`, 9x9 disk": (lambda: restore(under_narrow, narrow.kernel).image, one),
         "`restore`, 255x255 disk": (lambda: restore(under_wide, wide.kernel).image, one),
+        "`restore`, a shake of 14 px": (lambda: restore(under_middle, middle).image, one),
+        "`restore`, a field of 7x7 such shakes": (lambda: restore(under_field, field).image, one),
         "`estimate_kernel`": (lambda: estimate_kernel(one), one),
         "`estimate_kernel`, 16 times the pixels": (lambda: estimate_kernel(large), large),
         "`Blur`": (lambda: blur(one), one),

@@ -17,7 +17,7 @@ class Scenes:
         """`photographs` are grey or RGB, from 0 to 1."""
         images = (Image.fromarray((255 * photograph).round().astype(np.uint8)) for photograph in photographs)
         self.photographs = [_zoomed(image, zoom) for image in images for zoom in ZOOMS]
-        self.generated = [draw(rng) for _ in range(generated) for draw in (_dead_leaves, _text)]
+        self.generated = [draw(rng) for _ in range(generated) for draw in (dead_leaves, printed)]
 
     def crop(self, rng: Generator, side: int) -> tuple[np.ndarray, float]:
         """A crop, and the contrast of the picture that it comes from."""
@@ -25,7 +25,7 @@ class Scenes:
         picture = pool[rng.integers(len(pool))]
         contrast = max(float(picture[::8, ::8].std()) / 255, 0.08)
         # The busier of two crops, since a clear sky teaches little.
-        crop = max((_window(picture, rng, side) for _ in range(2)), key=lambda window: window[::4, ::4, 1].std())
+        crop = max((window(picture, rng, side) for _ in range(2)), key=lambda crop: crop[::4, ::4, 1].std())
         crop = (crop.astype(np.float32) / 255) ** rng.uniform(0.7, 1.3)
         if pool is self.photographs and rng.random() < 0.08:
             weights = [(0.41, 0.0, -0.41), (0.24, -0.48, 0.24)][rng.integers(2)]  # the network's colour planes
@@ -36,7 +36,7 @@ class Scenes:
         return (1 - plane if rng.random() < 0.2 else plane).copy(), contrast * rng.uniform(0.75, 1.15)
 
 
-def _window(picture: np.ndarray, rng: Generator, side: int) -> np.ndarray:
+def window(picture: np.ndarray, rng: Generator, side: int) -> np.ndarray:
     short = [(0, max(0, side - length)) for length in picture.shape[:2]]
     if any(missing for _, missing in short):
         picture = np.pad(picture, [*short, (0, 0)], "symmetric")
@@ -49,7 +49,7 @@ def _zoomed(picture: Image.Image, zoom: float) -> np.ndarray:
     return np.asarray(picture.convert("RGB").resize(size, Image.Resampling.LANCZOS))
 
 
-def _dead_leaves(rng: Generator) -> np.ndarray:
+def dead_leaves(rng: Generator) -> np.ndarray:
     """Shapes of power-law size that cover one another, some of them striped."""
     side = 3 * GENERATED_SIDE
     picture = Image.new("L", (side, side), 128)
@@ -69,7 +69,7 @@ def _dead_leaves(rng: Generator) -> np.ndarray:
     return _zoomed(picture, 1 / 3)
 
 
-def _text(rng: Generator) -> np.ndarray:
+def printed(rng: Generator) -> np.ndarray:
     side, size = 2 * GENERATED_SIDE, int(rng.integers(18, 80))
     paper = int(rng.integers(140, 256))
     picture = Image.new("L", (side, side), paper)

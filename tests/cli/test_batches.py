@@ -130,8 +130,44 @@ def test_a_worker_whose_peers_never_come_does_all_the_files(cli, monkeypatch):
     }
     for name, value in inherited.items():
         monkeypatch.setenv(name, str(value))
-    monkeypatch.setattr(machines, "DOUBTFUL_PATIENCE", 0.5)
+    monkeypatch.setattr(machines, "PATIENCE", 0.5)
     assert cli("in", "-o", "out", *BLUR).status == 0 and files("out") == ["a.png", "b.png"]
+    monkeypatch.setenv("RANK", "0"), monkeypatch.setenv("TORCHELASTIC_USE_AGENT_STORE", "True")
+    assert cli("in", "-o", "out", "--overwrite", "--json", *BLUR).records == []  # the late one finds nothing left
+
+
+def test_a_file_is_reported_while_the_next_is_solved(cli, monkeypatch, capsys):
+    make("in/a.png", "in/b.png")
+    restore, printed = work.restore, []
+
+    def interrupted(*arguments):
+        if not printed:
+            return printed.append(""), restore(*arguments)
+        deadline = time.monotonic() + 20
+        while "a.png" not in printed[-1] and time.monotonic() < deadline:
+            time.sleep(0.01), printed.append(capsys.readouterr().out)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(work, "restore", interrupted)
+    assert cli("in", "-o", "out", "--batch-size", 1, *BLUR).status == 130 and "out/a.png" in printed[-1]
+
+
+def test_inputs_with_no_common_folder_keep_their_whole_paths(cli, monkeypatch):
+    def on_two_drives(paths):
+        raise ValueError("Paths don't have the same drive")
+
+    make("C/a.png", "D/a.png")
+    monkeypatch.setattr(os.path, "commonpath", on_two_drives)
+    assert cli("C/a.png", "D/a.png", "-o", "out", *BLUR).status == 0
+    assert [name[-7:] for name in files("out")] == ["C/a.png", "D/a.png"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no device that is always full")
+def test_a_full_disk_under_the_report_gets_one_line(cli):
+    make("a.png", "a_restored.png")
+    with open("/dev/full", "w") as full:
+        run = subprocess.run([*COMMAND, "a.png"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert run.returncode == 1 and run.stderr.count("\n") == 1 and "No space" in run.stderr
 
 
 def test_a_closed_pipe_ends_the_printing_but_not_the_work(cli):

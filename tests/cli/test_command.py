@@ -9,9 +9,9 @@ import torch
 from PIL import Image
 from samples import COMMAND, camera, photograph, psnr, to_bytes
 
-from deblur import kernels, vi
+from deblur import kernels, plots, vi
+from deblur.cli import work
 from deblur.engine import methods
-from deblur.estimate.blur import search
 
 BLUR = ("--blur", "gaussian:7,4")
 
@@ -26,6 +26,7 @@ def pictures(cli):
 
 def test_with_no_flags_it_finds_the_blur_and_says_how_to_replay_it(cli, pictures):
     run = cli("a.png", "--save-kernel", "k.txt")
+    assert "undid a missed focus of 8 px in the whole frame" in run.out
     assert run.status == 0 and "noise 0.01" in run.out and "a_restored.png" in run.out
     result = np.asarray(Image.open("a_restored.png"))
     assert psnr(result / 255, pictures[0]) > psnr(pictures[1], pictures[0]) + 3
@@ -36,16 +37,30 @@ def test_with_no_flags_it_finds_the_blur_and_says_how_to_replay_it(cli, pictures
 
 def test_a_sharp_jpeg_passes_through_untouched(cli, tmp_path):
     Image.fromarray(to_bytes(camera())).save("a.jpg")
-    assert re.search("no blur found.*--simulate", cli("a.jpg").out)
+    assert re.search("no blur found.*--blur defocus", cli("a.jpg").out)
     assert (tmp_path / "a_restored.jpg").read_bytes() == (tmp_path / "a.jpg").read_bytes()
 
 
-def test_weak_evidence_is_said_and_restored_gently(cli, pictures, monkeypatch):
-    monkeypatch.setattr(search, "verdict", lambda *_: search._by_margin(kernels.disk(4), "disk:4", 0))
-    run = cli("a.png")
-    assert "gently" in run.err and "--blur disk:4 --strength 3" in run.out
-    cli("a.png", "--blur", "disk:4", "--strength", 3, "-o", "b.png")
-    assert np.array_equal(Image.open("b.png"), Image.open("a_restored.png"))
+def test_a_count_of_one_is_singular_and_the_json_says_why_it_stopped(cli, pictures):
+    assert "1 iteration)" in cli("a.png", *BLUR, "--iterations", 1).out
+    runs = (cli("a.png", *BLUR, "--overwrite", "--json", *flags) for flags in ((), ("--iterations", 2)))
+    assert [run.records[0]["stopped"] for run in runs] == ["small_change", "max_iterations"]
+
+
+@pytest.mark.parametrize(("target", "cause"), [("b.webp", "16,383 pixels"), ("a.png/b.png", "not a folder")])
+def test_an_impossible_output_is_refused_before_the_solve(cli, monkeypatch, target, cause):
+    Image.new("L", (17_000, 2)).save("a.png")
+    monkeypatch.setattr(work, "restore", None)
+    assert cause in cli("a.png", "-o", target, *BLUR).err
+
+
+def test_colour_under_a_grey_ending_is_said(cli):
+    Image.new("RGB", (9, 9), "red").save("a.png")
+    assert "PPM despite its name" in cli("a.png", "-o", "b.pgm", "--blur", "none").err
+
+
+def test_names_that_the_font_lacks_are_told_apart():
+    assert plots.curves("写真 é", "", {"": [1]}).axes[0].get_title() == "\\u5199\\u771f é"
 
 
 @pytest.mark.parametrize(("name", "blur"), [("a.png", "motion:25,0"), ("sharp.png", "gaussian:7,4")])

@@ -39,6 +39,7 @@ def test_a_region_is_restored_without_a_seam_and_nothing_outside_it_changes(cli)
     assert cli("a.png", "--region", "40,30,190,170").status == 0
     result = np.array(Image.open("a_restored.png"))
     assert psnr(result[inside], sharp[inside]) > psnr(moved[inside], sharp[inside]) + 4
+    assert np.array_equal(deblur.restore(moved, region=(40, 30, 190, 170)).image, result)
     change = abs(result.astype(int) - moved)
     assert change[30, 40:230].mean() < 0.3 * change[inside].mean()
     change[inside] = 0

@@ -19,7 +19,7 @@ def test_the_proximal_step_is_nearer_the_exact_step_than_one_that_ignores_the_bo
     exact = -blur.T @ np.linalg.solve(blur @ blur.T + trust * np.eye(len(blur)), misfit)
     step = LeastSquares(canvas).proximal(canvas.data, torch.tensor(trust)).numpy().ravel() - scene
     spread = np.fft.rfft2((blur.T @ misfit).reshape(canvas.shape))
-    periodic = -np.fft.irfft2(spread / (canvas.power.numpy() + trust)).ravel()
+    periodic = -np.fft.irfft2(spread / (canvas.blur.power.numpy() + trust)).ravel()
     assert np.linalg.norm(step - exact) < 0.5 * np.linalg.norm(periodic - exact)
 
 

@@ -12,9 +12,8 @@ def test_the_operator_is_the_gradient_of_misfit_plus_total_variation():
     weight, epsilon, noise = (torch.full((1, 1, 1, 1), value).double() for value in (0.02, 0.1, 0.05))
     canvas = Canvas(picture, GAUSSIAN.double()[None, None])
     stiffness = torch.tensor([1.0, 5, 5]).double().view(1, 3, 1, 1)
-    inequality = Inequality(
-        canvas, TotalVariation(weight, epsilon, weight, stiffness), noise, with_prior=True, euclidean=False
-    )
+    regulariser = TotalVariation(weight, epsilon, weight, stiffness).regulariser(canvas.laplacian)
+    inequality = Inequality(canvas, regulariser, noise)
     x = torch.rand_like(canvas.data, requires_grad=True)
     grey = x.mean(1, keepdim=True)
     planes = grey + 5**0.5 * (x - grey)

@@ -1,14 +1,27 @@
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 
 from deblur import kernels
+
+
+def airy_on_pixel(x, first_zero):
+    def light(down, across):
+        phase = 3.8317 / first_zero * np.hypot(down, across) + 1e-9
+        return (special.j1(phase) / phase) ** 2
+
+    return integrate.dblquad(light, x - 0.5, x + 0.5, -0.5, 0.5, epsabs=1e-7)[0]
+
+
+def test_a_coarse_pixel_gathers_the_light_on_all_its_area():
+    kernel, row = kernels.airy(1.1).numpy(), np.array([airy_on_pixel(x, 1.1) for x in range(4)])
+    np.testing.assert_allclose(kernel[5, 5:9] / kernel.max(), row / row[0], atol=1e-4)
 
 
 def test_airy_is_dark_at_its_first_zero_and_holds_84_percent_inside():
     kernel = kernels.airy(8.0).numpy()
     radii = np.hypot(*(np.indices(kernel.shape) - len(kernel) // 2))
-    assert kernel[radii == 8].max() < 1e-8 * kernel.max()
+    assert kernel[radii == 8].max() < 1e-3 * kernel.max()  # a pixel also gathers some light from beside the ring
     # Rayleigh: the light inside a radius is 1 − J₀² − J₁².
     inside = [1 - special.j0(x) ** 2 - special.j1(x) ** 2 for x in 3.8317 * np.array([1, 3])]
     assert kernel[radii < 8].sum() / kernel[radii < 24].sum() == pytest.approx(inside[0] / inside[1], abs=0.003)
@@ -27,8 +40,8 @@ def test_widefield_is_airy_in_focus_and_a_sinc_along_the_axis():
     kernel = kernels.widefield(
         na=na, wavelength=wavelength, index=index, voxel=(4, 0.3, 0.3), shape=(15, 21, 21)
     ).numpy()
-    phase = 2 * np.pi * na / wavelength * 0.3 * np.arange(1, 11)
-    np.testing.assert_allclose(kernel[7, 10, 11:] / kernel.max(), (2 * special.j1(phase) / phase) ** 2, atol=1e-4)
+    row = np.array([airy_on_pixel(x, 3.8317 * wavelength / (2 * np.pi * na * 0.3)) for x in range(11)])
+    np.testing.assert_allclose(kernel[7, 10, 10:] / kernel.max(), row / row[0], atol=1e-4)
     axial = np.sinc(4 * np.arange(-7, 8) * na**2 / (2 * index * wavelength)) ** 2
     np.testing.assert_allclose(kernel[:, 10, 10] / kernel.max(), axial, atol=0.012)
 

@@ -7,9 +7,9 @@ from PIL import Image
 from samples import PROJECT, camera, to_bytes
 from scipy.optimize import minimize
 
-from deblur import plots
+from deblur import kernels, plots, restore, snr
 from deblur.paper import originals, reproduction
-from deblur.paper.examples import example_1
+from deblur.paper.examples import example_1, example_3
 
 MATLAB_PICTURES = PROJECT.parent / "shared" / "data" / "paper"
 
@@ -62,3 +62,10 @@ def test_originals_are_found_in_the_project_or_in_matlab_and_palettes_give_grey_
 def test_the_originals_have_the_papers_sizes():
     shapes = [picture.shape for picture in originals.find_originals(MATLAB_PICTURES, PROJECT).values()]
     assert shapes == [(291, 240), (159, 191), (223, 298), (256, 256)]
+
+
+@pytest.mark.skipif(not MATLAB_PICTURES.is_dir(), reason="MATLAB's pictures cannot be shipped, and are not here")
+@pytest.mark.parametrize(("name", "least"), {"Pout": 33.7, "Cell": 30.5, "Shadow": 22.6, "Cameraman": 25.6}.items())
+def test_restore_keeps_its_row_of_table_3(name, least):
+    sharp = torch.tensor(originals.find_originals(MATLAB_PICTURES, PROJECT)[name], dtype=torch.float32)[None, None]
+    assert snr(sharp, restore(example_3(sharp)[1], kernels.gaussian()).image) > least

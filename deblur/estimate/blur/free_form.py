@@ -18,54 +18,89 @@ BORDER_SMOOTHNESS = 0.03
 HAZE_RIDGE = 0.1  # more, on taps away from those found so far: soft edges in the scene would pass for a haze
 
 
+def edge_costs(picture: Tensor, first: float, last: float, rounds: int, adapts: float) -> Tensor:
+    """The price of an edge in each round. It follows the picture's own slopes to the power `adapts`."""
+    energy = (picture.diff(dim=2).square().mean() + picture.diff(dim=3).square().mean()) / 0.04
+    fall = torch.linspace(0, 1, rounds, dtype=picture.dtype, device=picture.device)
+    return first * (last / first) ** fall * energy.clamp(0.1, 4) ** adapts
+
+
 def refined(
     pictures: Tensor,
     known: Tensor,
     trusted: Tensor,
-    say: Tensor,
+    emphasis: Tensor,
     kernels: Tensor,
-    edge_costs: Tensor,
+    costs: Tensor,
     evenness: Tensor,
     peak_cuts: Tensor,
     tails: Tensor,
     ink: Tensor,
 ) -> Tensor:
-    """The kernels after one round for each column of `edge_costs`.
+    """The kernels after one round for each column of `costs`.
 
     Pixels that are not `known` are filled in. Edges whose light falls on those that are not `trusted` do not count, and
-    `say` weighs the others. With an `evenness` of 1, a busy or bright part counts for little more than a quiet one.
+    `emphasis` weighs the others. With an `evenness` of 1, a busy part counts for little more than a quiet one.
     `peak_cuts` and `tails` are as in `support.denoised`. With an `ink` of 1, a mostly bright scene may be darker than
     any of its pixels, as thin strokes were before the blur.
     """
-    canvas, side = Canvas(pictures, kernels), kernels.shape[-1]
-    shape, unknown, data = canvas.shape, 1 - canvas.embed(known), canvas.data
-    low, high, mean = (reduce((2, 3), keepdim=True) for reduce in (pictures.amin, pictures.amax, pictures.mean))
-    limits = low - ink * (mean - low - 2 * (high - mean)).clamp_min(0), high
-    down, across = (torch.polar(torch.ones_like(f), 2 * torch.pi * f) - 1 for f in fourier.frequencies(shape, data))
-    differences = torch.stack(torch.broadcast_tensors(across, down))
-    neighbourhood, penalty = torch.exp(-canvas.laplacian * (side / 2.5) ** 2), BORDER_SMOOTHNESS * canvas.laplacian
-    for n, edge_cost in enumerate(edge_costs.T[..., None, None, None]):
-        transfer = fourier.transfer(kernels, shape)
-        power = fourier.power(transfer)
-        if n % 3 == 0:
-            data = filled(data, unknown, penalty / (power + penalty), [None] * (2 if n else 5))
-            spectrum = fourier.forward(data, shape)
-        edges = _strong_edges(data, spectrum * transfer.conj(), power, canvas.laplacian, edge_cost, limits)
-        if n % 3 == 0:
-            busy = fourier.filtered(
-                edges[:, :1].square().addcmul_(edges[:, 1:], edges[:, 1:]), neighbourhood
-            ).clamp_min(0)
-            weights = fourier.filtered(canvas.embed(trusted), transfer.conj()).clamp_(
-                0, 1
-            ).square_().square_() * canvas.embed(say)
-            weights /= 1 + evenness * busy / (busy.mean((2, 3), keepdim=True) + 1e-12)
-        misfit = torch.addcmul(spectrum * differences, fourier.forward(edges, shape), transfer, value=-1)
-        kernels = support.unit_sum(
-            support.denoised(_fitted(kernels, edges, weights, misfit), peak_cuts, tails) + 1e-9 * kernels
-        )
+    fit, side = EdgeFit(pictures, known, trusted, emphasis, evenness, ink, kernels), kernels.shape[-1]
+    for n, edge_cost in enumerate(costs.T[..., None, None, None]):
+        taps = _fitted(kernels, *fit.equations(kernels, edge_cost, renew=n % 3 == 0))
+        kernels = support.unit_sum(support.denoised(taps, peak_cuts, tails) + 1e-9 * kernels)
         if n % 3 == 2:
             kernels = support.resampled(kernels, side)
     return support.without_islands(kernels)
+
+
+class EdgeFit:
+    """The least-squares problem ‖k ∗ edges − ∇v‖² of each picture. The arguments are those of `refined`."""
+
+    def __init__(
+        self,
+        pictures: Tensor,
+        known: Tensor,
+        trusted: Tensor,
+        emphasis: Tensor,
+        evenness: Tensor | float,
+        ink: Tensor | float,
+        like: Tensor,
+    ) -> None:
+        self._canvas = canvas = Canvas(pictures, like)
+        self._data, self._unknown, self._evenness = canvas.data, 1 - canvas.embed(known), evenness
+        self._trusted, self._emphasis = canvas.embed(trusted), canvas.embed(emphasis)
+        low, high, mean = (reduce((2, 3), keepdim=True) for reduce in (pictures.amin, pictures.amax, pictures.mean))
+        self._limits = low - ink * (mean - low - 2 * (high - mean)).clamp_min(0), high
+        down, across = (
+            torch.polar(torch.ones_like(f), 2 * torch.pi * f) - 1 for f in fourier.frequencies(canvas.shape, low)
+        )
+        self._differences = torch.stack(torch.broadcast_tensors(across, down))
+        self._neighbourhood, self._steps = torch.exp(-canvas.laplacian * (like.shape[-1] / 2.5) ** 2), 5
+
+    def equations(self, kernels: Tensor, edge_cost: Tensor, renew: bool) -> tuple[Tensor, Tensor]:
+        """The edges' autocorrelation, and the fall of the misfit at `kernels`. `renew` refills borders and weights."""
+        shape, laplacian, side = self._canvas.shape, self._canvas.laplacian, kernels.shape[-1]
+        transfer = fourier.transfer(kernels, shape)
+        power = fourier.power(transfer)
+        if renew:
+            penalty = BORDER_SMOOTHNESS * laplacian
+            self._data = filled(self._data, self._unknown, penalty / (power + penalty), [None] * self._steps)
+            self._spectrum, self._steps = fourier.forward(self._data, shape), 2
+        edges = _strong_edges(self._data, self._spectrum * transfer.conj(), power, laplacian, edge_cost, self._limits)
+        if renew:
+            busy = fourier.filtered(edges.square().sum(1, keepdim=True), self._neighbourhood).clamp_min(0)
+            self._weights = fourier.filtered(self._trusted, transfer.conj()).clamp_(0, 1).square_().square_()
+            self._weights *= self._emphasis / (1 + self._evenness * busy / (busy.mean((2, 3), keepdim=True) + 1e-12))
+        misfit = torch.addcmul(self._spectrum * self._differences, fourier.forward(edges, shape), transfer, value=-1)
+
+        def lags(spectrum: Tensor, reach: int) -> Tensor:
+            rows, columns = (torch.arange(-reach, reach + 1, device=kernels.device) % length for length in shape)
+            return (
+                fourier.inverse(spectrum[:, :1] + spectrum[:, 1:], shape).index_select(2, rows).index_select(3, columns)
+            )
+
+        halfway, whole = (fourier.forward(edges * weights, shape) for weights in (self._weights.sqrt(), self._weights))
+        return lags(halfway * halfway.conj(), side - 1), lags(misfit.mul_(whole.conj()), side // 2)
 
 
 def _strong_edges(
@@ -88,24 +123,17 @@ def _strong_edges(
     return torch.cat([across, down], 1)
 
 
-def _fitted(kernels: Tensor, edges: Tensor, weights: Tensor, misfit: Tensor) -> Tensor:
-    """argmin ‖k ∗ edges − ∇v‖², weighted and a little smoothed, by conjugate gradients from the misfit's spectrum."""
-    shape, side = tuple(edges.shape[2:]), kernels.shape[-1]
-
-    def lags(spectrum: Tensor, reach: int) -> Tensor:
-        rows, columns = (torch.arange(-reach, reach + 1, device=kernels.device) % length for length in shape)
-        return fourier.inverse(spectrum[:, :1] + spectrum[:, 1:], shape).index_select(2, rows).index_select(3, columns)
-
-    grid, halfway = (fourier.fast_length(2 * side),) * 2, fourier.forward(edges * weights.sqrt(), shape)
-    normal = lags(halfway * halfway.conj(), side - 1)
+def _fitted(kernels: Tensor, normal: Tensor, slope: Tensor) -> Tensor:
+    """The solution of `EdgeFit.equations`, a little smoothed, by conjugate gradients."""
+    side = kernels.shape[-1]
+    grid = (fourier.fast_length(2 * side),) * 2
     energy = normal[:, :, side - 1 : side, side - 1 : side] + 1e-9
     penalty = RIDGE + SMOOTHNESS * fourier.laplacian(grid, kernels)
-    gain = (fourier.transfer(normal / energy, grid).real + penalty).to(misfit.dtype)
+    gain = (fourier.transfer(normal / energy, grid).real + penalty).to(torch.complex64)
 
     def applied(taps: Tensor, gain: Tensor) -> Tensor:
         return fourier.inverse(fourier.forward(taps, grid).mul_(gain), grid)[:, :, :side, :side]
 
-    slope = lags(misfit.mul_(fourier.forward(edges * weights, shape).conj()), side // 2)
     near = support.smoothed(kernels)
     haze = HAZE_RIDGE / (1 + 10 * near / near.amax((2, 3), keepdim=True))
     direction = residual = slope / energy - applied(kernels, penalty) - haze * kernels

@@ -8,13 +8,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
-from ...kernels.specs import PAPER_BLUR, Spec
+from ...kernels.specs import Spec
 from ...tensors.filters import local_max
 from .likelihood import Likelihood, Model
+from .pyramid import Pyramid
 from .together import Search
 
 MAX_SIGMA, MAX_RADIUS, MAX_LENGTH = 14.0, 42.0, 84.0
-# Losses this close are a tie, which goes to the paper's blur or to a plain Gaussian.
+# Losses this close are a tie, which goes to a plain Gaussian.
 TIE = 3e-3
 NO_BLUR = Spec("box", (1,))
 
@@ -24,7 +25,18 @@ class Fit(NamedTuple):
     spec: Spec
 
 
-def coarse_fits(likelihood: Likelihood, widest_sigma: float) -> Search[list[Fit]]:
+def best_fits(pyramid: Pyramid) -> Search[list[Fit]]:
+    """The best of each family that could still win, the best first."""
+    view = pyramid.spectral_view(256, 16)
+    likelihood = view.likelihood()
+    fits = yield from refined_fits(likelihood, (yield from coarse_fits(likelihood)))
+    if pyramid.tone is not None and fits[0].spec.family != "gaussian":  # zeros are deepest under the right curve
+        (in_light,) = yield from refined_fits(view.likelihood(in_light=True), [fits[0]._replace(loss=0)])
+        fits[0] = min(fits[0], in_light)
+    return [fit for fit in fits if fit.loss < 0]
+
+
+def coarse_fits(likelihood: Likelihood) -> Search[list[Fit]]:
     """The best of each family, the best first. Losses count from that of no blur."""
     room = 0.4 * min(likelihood.shape)  # a longer blur leaves too few periods in a crop
     cut_off = [
@@ -34,7 +46,7 @@ def coarse_fits(likelihood: Likelihood, widest_sigma: float) -> Search[list[Fit]
         for share in (0.28, 0.6)
     ]
     families = [
-        [_gaussian(sigma) for sigma in _ladder(0.7, min(MAX_SIGMA, room / 6, widest_sigma), 1.25)],
+        [_gaussian(sigma) for sigma in _ladder(0.7, min(MAX_SIGMA, room / 6), 1.25)],
         cut_off,
         [_disk(radius) for radius in _ladder(1.3, min(MAX_RADIUS, room / 2), 1.065)],
         _likely_motions(likelihood, min(MAX_LENGTH, room)),
@@ -47,30 +59,8 @@ def refined_fits(likelihood: Likelihood, coarse: list[Fit]) -> Search[list[Fit]]
     fits = [fit for fit in coarse if fit.loss < coarse[0].loss + 0.05]
     for step in 1.0, 0.6, 0.3, 0.15:
         fits = list(map(min, fits, (yield from _best(likelihood, [_neighbours(fit.spec, step) for fit in fits]))))
-    fits += coarse[len(fits) :]
     fits.sort(key=lambda fit: fit.loss - TIE * _is_whole_gaussian(fit.spec))
-    if fits[0].spec.family == "gaussian" and fits[0].spec.numbers[0] == 7:
-        (paper,) = yield from _best(likelihood, [[PAPER_BLUR]])
-        fits[0] = paper if paper.loss < fits[0].loss + TIE else fits[0]
     return fits
-
-
-def pinned_by(likelihood: Likelihood, fit: Fit) -> Search[float]:
-    """How much worse a blur 15% larger or smaller does. Zeros that match the picture's make this large."""
-    size, *rest = fit.spec.numbers
-    if fit.spec.family == "gaussian":
-        return 0.0
-    (near,) = yield from _best(likelihood, [[Spec(fit.spec.family, (size * factor, *rest)) for factor in (0.85, 1.15)]])
-    return near.loss - fit.loss
-
-
-def on_the_safe_side(spec: Spec, blocky: float) -> Spec:
-    """A Gaussian has no zeros to pin its size, takes in the softness of scene and JPEG, and rings if too wide."""
-    if spec.family != "gaussian" or not (_is_whole_gaussian(spec) or blocky > 0.5):  # JPEG's blocks pass for a cut-off
-        return spec
-    line = spec.kernel().sum(0)
-    sigma = math.sqrt(line @ (torch.arange(len(line)) - len(line) // 2).square().to(line))
-    return _gaussian((0.96 - 0.08 * blocky) * sigma)
 
 
 def _is_whole_gaussian(spec: Spec) -> bool:

@@ -5,23 +5,28 @@ all of the texture in it. So the taps climb Whittle's likelihood from there, by 
 """
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ...tensors import fourier, patches
 from . import support
-from .judge import likelihood_for
-from .likelihood import Model, SpectrumFit, model_for
+from .evidence import likelihood_for
+from .likelihood import Model, SpectrumFit
 from .pyramid import Pyramid
 from .together import Call, Search
 
-STEPS, RATE, MOMENTUM = 24, 0.08, 0.8
+MOMENTUM = 0.8
 SPREAD, SEED = 3, 0.1  # taps up to this far from the support start with some weight, since zeros could not grow
 FEWEST_PIXELS = 160**2  # the spectrum of a smaller picture is mostly chance
-USUAL_ERROR = 0.15  # for a picture that is too small to cut into quarters
-EVENNESS = 0.6  # the share of each step that neighbouring taps take together
-ANCHOR = 0.03  # of the pull back to the start, against fitting the spectrum's own noise
+
+
+class Climb(NamedTuple):
+    steps: int = 24
+    rate: float = 0.08
+    anchor: float = 0.03  # of the pull back to the start, against fitting the spectrum's own noise
+    evenness: float = 0.6  # the share of each step that neighbouring taps take together
 
 
 def polished(pyramid: Pyramid, level: int, kernel: Tensor, in_light: bool, enlarged: bool) -> Search[Tensor]:
@@ -30,69 +35,61 @@ def polished(pyramid: Pyramid, level: int, kernel: Tensor, in_light: bool, enlar
     if side >= min(pyramid.shape(level)) * 0.7 or math.prod(pyramid.shape(level)) < FEWEST_PIXELS:
         return kernel
     likelihood = likelihood_for(pyramid, level, side, in_light)
-    (result,) = yield [
-        Call(
-            climbed,
-            (support.resampled(kernel, side), likelihood.power[None]),
-            (likelihood.model, STEPS, 1.0 if enlarged else EVENNESS),
-        )
-    ]
+    tensors = support.resampled(kernel, side), likelihood.power[None]
+    (result,) = yield [Call(_polished, tensors, (likelihood.model, Climb(evenness=1) if enlarged else Climb()))]
     return result
 
 
-def kernel_error(pyramid: Pyramid, kernel: Tensor) -> Search[float]:
-    """How far the kernels of the frame's four quarters lie apart, as a share, at the frequencies that matter.
+def _polished(kernels: Tensor, power: Tensor, model: Model, climb: Climb) -> Tensor:
+    return likeliest(kernels, power, model, climb)[0]
 
-    A camera that turned leaves a blur that varies, and a scene that misleads the fit does so differently in each part.
+
+def likeliest(
+    kernels: Tensor, power: Tensor, model: Model, climb: Climb, turns: Tensor | None = None
+) -> tuple[Tensor, Tensor]:
+    """The kernels near these that explain the rows of `power` best, and each row's loss.
+
+    With `turns`, there is one set of poses, and each row is a place at which its rolls give those shifts.
     """
-    side = min(support.side_for(2 * max(support.reaches(kernel)) + 1), kernel.shape[-1])
-    crop = min(max(192, 32 * -(-side // 12)), min(pyramid.shape(0)) * 3 // 5 // 8 * 8)
-    if crop <= max(side, 32) or math.prod(pyramid.shape(0)) < FEWEST_PIXELS:
-        return USUAL_ERROR
-    model = model_for((crop, crop), kernel.device)
-    crops = pyramid.crops(0, patches.corners(pyramid.shape(0), model.shape, 4, overlap=9), model.shape).stored[:, 0]
-    power = (
-        patches.periodogram(crops, model.shape)
-        .flatten(1)[:, model.bins]
-        .view(2, 2, 2, 2, -1)
-        .mean((1, 3))
-        .flatten(0, 1)
-    )
-    starts = support.resampled(kernel, side).expand(4, -1, -1, -1)
-    (kernels,) = yield [Call(climbed, (starts, power + 1e-12), (model, STEPS // 2, EVENNESS))]
-    transfers, laplacian = fourier.transfer(kernels[:, 0], model.shape), fourier.laplacian(model.shape, kernels)
-    mean = fourier.power(transfers.mean(0))
-    harm = mean / (mean + 0.02 * laplacian).square() * laplacian.sign() / (laplacian + 0.01) ** 0.3
-    return float(((fourier.power(transfers - transfers.mean(0)).mean(0) * harm).sum() / (mean * harm).sum()).sqrt())
-
-
-def climbed(kernels: Tensor, power: Tensor, model: Model, steps: int, evenness: float) -> Tensor:
-    near, side = kernels, kernels.shape[-1]
+    near, side, each = kernels, kernels.shape[-1], (1, 2, 3)
     for _ in range(SPREAD):
         near = support.smoothed(near)
+
+    def transfers(kernels: Tensor) -> Tensor:
+        spectra = fourier.transfer(kernels, model.shape)
+        return spectra[:, 0] if turns is None else (turns * spectra).sum(1)
+
+    back = None if turns is None else turns.conj().resolve_conj()
     start = support.unit_sum(kernels + SEED * near)
-    passed = model.passed(start[:, 0])
+    passed = model.seen(transfers(start))
     fit = SpectrumFit(passed, power, model)
     for _ in range(5):
         fit.step(passed)
     rows, columns = (torch.arange(-(side // 2), side // 2 + 1, device=start.device) % length for length in model.shape)
-    damping = start + 0.03 * start.amax((2, 3), keepdim=True)
-    exponents, velocity, scale = torch.zeros_like(start), torch.zeros_like(start), torch.zeros_like(start[:, :, :1, :1])
-    for n in range(steps):
+    damping = start + 0.03 * start.amax(each, keepdim=True)
+    exponents, velocity, scale = (
+        torch.zeros_like(start),
+        torch.zeros_like(start),
+        torch.zeros_like(start[:, :1, :1, :1]),
+    )
+    for n in range(climb.steps):
         kernels = support.unit_sum(start * exponents.exp())
-        transfer = fourier.transfer(kernels[:, 0], model.shape)
-        passed = model.seen(transfer)
-        pull = fit.step(passed)[1] / (passed * passed.shape[1])
+        passed = model.seen(transfer := transfers(kernels))
+        losses, pull = fit.step(passed)
+        pull = (pull / (passed * passed.shape[1])).nan_to_num_(0)
         pull = power.new_zeros(transfer.flatten(1).shape).index_copy_(1, model.bins, pull).view(transfer.shape)
+        pull = (transfer * patches.smeared(pull))[:, None]
+        pull = pull if back is None else (back * pull).mean(0, keepdim=True)
+        slope = fourier.inverse(pull, model.shape, "forward").index_select(2, rows).index_select(3, columns)
         slope = (
-            fourier.inverse(transfer * patches.smeared(pull), model.shape, "forward")
-            .index_select(1, rows)
-            .index_select(2, columns)[:, None]
-        )
-        slope = kernels * (slope - (slope * kernels).sum((2, 3), keepdim=True)) - ANCHOR * start * exponents
-        slope = slope / damping
-        slope = torch.lerp(slope, support.smoothed(slope), evenness)
+            kernels * (slope - (slope * kernels).sum(each, keepdim=True)) - climb.anchor * start * exponents
+        ) / damping
+        slope = torch.lerp(slope, support.smoothed(slope), climb.evenness)
         velocity = MOMENTUM * velocity + slope
-        scale = torch.maximum(0.9 * scale, (start * slope.square()).sum((2, 3), keepdim=True).sqrt())
-        exponents = (exponents + RATE * (1 - n / steps) ** 0.5 * velocity / (scale + 1e-20)).nan_to_num(0).clamp(-8, 8)
-    return support.unit_sum(start * exponents.exp())
+        scale = torch.maximum(0.9 * scale, (start * slope.square()).sum(each, keepdim=True).sqrt())
+        exponents = (
+            (exponents + climb.rate * (1 - n / climb.steps) ** 0.5 * velocity / (scale + 1e-20))
+            .nan_to_num(0)
+            .clamp(-8, 8)
+        )
+    return support.unit_sum(start * exponents.exp()), losses.nan_to_num(0)

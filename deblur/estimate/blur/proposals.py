@@ -9,9 +9,10 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ...tensors.filters import block_mean, resized
+from ..candidates import Candidate
 from . import free_form, support
-from .judge import Evidence, judged, rings
-from .polish import kernel_error, polished
+from .evidence import weighed
+from .polish import polished
 from .pyramid import Pyramid, View
 from .together import Call, Search
 
@@ -21,7 +22,7 @@ FIRST_EDGE_COST, LAST_EDGE_COST = 0.3, 0.04  # the price falls, so that the stro
 STAGES = (130**2, 280**2, 565**2)  # pixels of a level
 # By stage: small, medium and large levels; then those seen only in a crop, at full size and in a camera's whole frame.
 ROUNDS, SURVIVORS = (14, 12, 7, 4, 14), (4, 3, 2, 1, 1)
-CROP, WHOLE_FRAME = 400, 4
+CROP, SHORT_CROP, WHOLE_FRAME = 400, 320, 4
 NEW_STARTS_UNDER = (22, 22, 9, 0, 0)  # the leader's reach
 LIGHT_IF_OVER = -0.2  # cameras blur the light, so a near tie goes to that
 LONGEST_BY_EDGES = (math.inf, math.inf, 24, 0, 12)  # the reach past which no finer level looks at edges
@@ -52,15 +53,7 @@ class Proposal(NamedTuple):
     recipe: Recipe
 
 
-class Shake(NamedTuple):
-    kernel: Tensor  # (h, w), at full size
-    evidence: Evidence  # from before the polish, which would flatter any kernel
-    level: int  # at which that was weighed
-    rings: bool
-    error: float  # see `kernel_error`
-
-
-def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Shake]:
+def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[list[Candidate]]:
     longest = min(LONGEST, LONGEST_SHARE * min(pyramid.shape(0)))
     top = max(0, round(math.log2(longest / FIRST_SIDE)))
     proposals: list[Proposal] = []
@@ -84,19 +77,26 @@ def best_shake(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[Sh
             clear = support.without_islands(support.unit_sum(support.denoised(kernels[0], HARDER_CUT)))
             proposals.append(proposals[0]._replace(kernel=clear))
         if len(proposals) > 1 or last:
-            evidence = yield from judged(pyramid, level, [one.kernel[0, 0] for one in proposals])
+            evidence = yield from weighed(pyramid, level, [one.kernel[0, 0] for one in proposals])
             proposals = [proposals[n] for n in sorted(range(len(evidence)), key=lambda n: -evidence[n].score)]
         if last:
             break
     # Elsewhere a recipe may have won for reasons other than its tone curve.
     kernel, in_light = proposals[0].kernel, stage == WHOLE_FRAME and proposals[0].recipe.in_light
+    rough = support.resampled(kernel, kernel.shape[-1] << level | 1, 2**level)
     for finer in range(max(0, level - 1), -1, -1):
         progress(1 - (finer + 1) / (top + 2))
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
         kernel = yield from polished(pyramid, finer, kernel, in_light, level > 0)
-    ringing = yield from rings(pyramid, kernel)
-    error = yield from kernel_error(pyramid, kernel)
-    return Shake(support.trimmed(kernel), max(evidence, key=lambda one: one.score), level, ringing, error)
+    return [Candidate.of_shake(support.trimmed(one)) for one in (kernel, rough)]
+
+
+def short_shake(pyramid: Pyramid) -> Search[Candidate]:
+    """A quick look for a shake of a few pixels, which can pass for none."""
+    (kernel,) = yield [
+        _rounds(pyramid.view(0, SHORT_CROP), Proposal(_first_kernel(pyramid.device), RECIPES[0]), stage=1)
+    ]
+    return Candidate.of_shake(support.trimmed((yield from polished(pyramid, 0, kernel, False, False))))
 
 
 def _entrants(pyramid: Pyramid, survivors: list[Proposal], stage: int) -> list[Proposal]:
@@ -123,19 +123,17 @@ def _enlarged(kernel: Tensor, most: int) -> Tensor:
 def _rounds(view: View, proposal: Proposal, stage: int) -> Call:
     kernel, recipe = proposal
     picture = view.light if recipe.in_light else view.stored
-    energy = (picture.diff(dim=2).square().mean() + picture.diff(dim=3).square().mean()) / 0.04
     first = FIRST_EDGE_COST if stage < 2 or kernel.shape[-1] == FIRST_SIDE else 2 * LAST_EDGE_COST
-    costs = torch.logspace(
-        math.log10(first), math.log10(LAST_EDGE_COST), ROUNDS[stage], dtype=kernel.dtype, device=kernel.device
-    )
-    costs = costs * energy.clamp(0.1, 4) ** recipe.adapts
+    costs = free_form.edge_costs(picture, first, LAST_EDGE_COST, ROUNDS[stage], recipe.adapts)
     trusted = view.unclipped if recipe.skips_highlights else view.known
-    say = _balanced(picture) if recipe.balances_directions else torch.ones_like(picture)
+    emphasis = _balanced(picture) if recipe.balances_directions else torch.ones_like(picture)
     # A long kernel's broad parts grow fainter with every level, and by then the coarse ones have vouched for them.
     cut = GENTLE_CUT if stage == WHOLE_FRAME and kernel.shape[-1] > 25 else support.PEAK_CUT
     values = recipe.evenness, cut, recipe.keeps_tails, recipe.expects_ink
     settings = (kernel.new_full((1, 1, 1, 1), value) for value in values)
-    return Call(free_form.refined, (picture, view.known, trusted, say, kernel, costs[None], *settings), is_costly=True)
+    return Call(
+        free_form.refined, (picture, view.known, trusted, emphasis, kernel, costs[None], *settings), is_costly=True
+    )
 
 
 def _balanced(picture: Tensor) -> Tensor:

@@ -91,6 +91,19 @@ class Pyramid:
             places = [places[index] for index in order[:most].tolist()]
         return self.crops(level, places, patch)
 
+    def reduced(self, pixel: float) -> View:
+        """The whole frame, with pixels that are this many times as wide."""
+        level = int(math.log2(pixel) + 1e-6)
+        view, shape = self.view(level, max(self.shape(level))), [round(side / pixel) for side in self.shape(0)]
+        if pixel == 2**level:
+            return view
+        return View(*interpolate(torch.cat(view, 1), shape, mode="bilinear", antialias=True).split(1, 1))
+
+    def spectral_view(self, largest: int, most: int) -> View:
+        """Crops that are smaller than the picture, so that several overlap: the window ignores most of each."""
+        shortest = min(self.shape(0))
+        return self.view(0, min(largest, shortest * 3 // 4 // 16 * 16 if shortest >= 96 else 96), most, overlap=5)
+
     def likelihood(self, level: int, side: int, in_light: bool) -> Likelihood:
         if (key := (level, side, in_light)) not in self._likelihoods:
             self._likelihoods[key] = self.view(level, side, max(4, 2**20 // side**2), overlap=5).likelihood(in_light)

@@ -19,7 +19,7 @@ def side_for(length: float) -> int:
 
 
 def unit_sum(kernels: Tensor) -> Tensor:
-    return kernels / kernels.sum((2, 3), keepdim=True)
+    return kernels / kernels.sum((1, 2, 3), keepdim=True)
 
 
 def offsets(kernels: Tensor) -> Tensor:
@@ -27,8 +27,18 @@ def offsets(kernels: Tensor) -> Tensor:
 
 
 def smoothed(kernels: Tensor) -> Tensor:
-    tent = (2 - (offsets(kernels)[:, None] - offsets(kernels)).abs()).clamp_min(0) / 4
-    return tent @ kernels @ tent
+    """Also along axis 1, where that holds a camera's rolls."""
+
+    def tent(places: Tensor) -> Tensor:
+        return (2 - (places[:, None] - places).abs()).clamp_min(0) / 4
+
+    flat = tent(offsets(kernels))
+    kernels = flat @ kernels @ flat
+    return (
+        kernels
+        if kernels.shape[1] == 1
+        else (kernels.movedim(1, 3) @ tent(offsets(kernels.movedim(1, 3)))).movedim(3, 1)
+    )
 
 
 def denoised(fit: Tensor, peak_cut: Tensor | float = PEAK_CUT, tails: Tensor | float = 0.0) -> Tensor:

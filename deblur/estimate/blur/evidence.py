@@ -17,10 +17,9 @@ from .likelihood import Likelihood
 from .pyramid import Pyramid
 from .together import Call, Search
 
-SPARSITY_WEIGHT = 0.3  # see scripts/fit_judge.py
+SPARSITY_WEIGHT = 0.3
 SMOOTHNESS = 0.02
 CROP = 320
-RINGING = 1.2
 
 
 class Evidence(NamedTuple):
@@ -34,7 +33,7 @@ class Evidence(NamedTuple):
         return self.likelihood + SPARSITY_WEIGHT * self.sparsity
 
 
-def judged(pyramid: Pyramid, level: int, kernels: Sequence[Tensor]) -> Search[list[Evidence]]:
+def weighed(pyramid: Pyramid, level: int, kernels: Sequence[Tensor]) -> Search[list[Evidence]]:
     """`kernels` are (h, w), at this level's scale."""
     shortest, longest = min(pyramid.shape(level)), max(max(kernel.shape) for kernel in kernels)
     side = min(support.side_for(longest), max(shortest // 3 | 1, longest | 1))
@@ -54,27 +53,6 @@ def likelihood_for(pyramid: Pyramid, level: int, side: int, in_light: bool = Fal
     shortest = min(pyramid.shape(level))
     crop = min(max(256, 64 * -(-side // 24)), shortest * 3 // 4 // 8 * 8 if shortest > 64 else shortest // 2 * 2)
     return pyramid.likelihood(level, max(crop, side + 1), in_light)
-
-
-def rings(pyramid: Pyramid, kernel: Tensor) -> Search[bool]:
-    """The last look, at the whole frame: whether the result swings far more than the picture, with no crisper edges."""
-    level = 0
-    while min(pyramid.shape(level + 1)) >= 128 and max(pyramid.shape(level)) > 640:
-        kernel, level = support.halved(kernel), level + 1
-    view = pyramid.view(level, 640)
-    (swing,) = yield [Call(_swing, (view.stored, view.known, kernel))]
-    return bool(swing > RINGING)
-
-
-def _swing(pictures: Tensor, known: Tensor, kernels: Tensor) -> Tensor:
-    canvas = Canvas(pictures, kernels)
-    smoothing = torch.exp(-2 * canvas.laplacian)
-    before, after = (
-        _squared_gradients(canvas.crop(fourier.filtered(scene, smoothing)), known)
-        for scene in (canvas.data, _wiener(canvas))
-    )
-    growth = (after.sqrt().mean((1, 2, 3)) / (before.sqrt().mean((1, 2, 3)) + 1e-20)).log()
-    return growth - 3 * (_sparsity(after) - _sparsity(before))
 
 
 def sparsity(pictures: Tensor, known: Tensor, kernels: Tensor) -> Tensor:

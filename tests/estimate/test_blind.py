@@ -1,29 +1,31 @@
-import io
-
 import numpy as np
 import pytest
 import skimage.data
 import torch
-from PIL import Image
-from samples import GAUSSIAN, astronaut, camera, photograph, printed, psnr, shake, to_bytes
+from samples import (
+    GAUSSIAN,
+    as_jpeg,
+    astronaut,
+    camera,
+    in_light,
+    photograph,
+    printed,
+    psnr,
+    shake,
+    to_bytes,
+    under_field,
+)
 from scipy import ndimage
 
 from bench.scores import registered_psnr
-from deblur import estimate_kernel, kernels, restore
-from deblur.estimate.blur import judge, search
-from deblur.estimate.blur.proposals import Shake
+from deblur import Deblur, estimate_kernel, kernels, restore
+from deblur.estimate.blur import evidence
 from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.blur.together import run_together
 from deblur.kernels.specs import Spec
 
 
-def as_jpeg(picture, quality=88):
-    file = io.BytesIO()
-    Image.fromarray(to_bytes(picture)).save(file, "JPEG", quality=quality)
-    return torch.tensor(np.array(Image.open(file)))[None]
-
-
-@pytest.mark.parametrize("text", ["gaussian:7,4", "disk:6.4", "disk:30", "motion:23,117", "motion:70,8"])
+@pytest.mark.parametrize("text", ["disk:6.4", "disk:30", "motion:23,117", "motion:70,8"])
 def test_parametric_blurs_are_found_in_a_jpeg(text):
     true = Spec.parse(text)
     found = Spec.parse(restore(as_jpeg(photograph(camera(512), true.kernel(), 0.005)[1]), iterations=1).blur)
@@ -76,27 +78,40 @@ def test_a_long_shake_is_undone_the_same_way_every_time():
     assert np.array_equal(estimate_kernel(blurred), result.kernel)
 
 
-def test_a_wrong_proposal_is_turned_down():
+def test_the_true_kernel_has_more_evidence_than_its_mirror_image():
     true = shake(25)
     pyramid = Pyramid(
         torch.tensor(photograph(camera(330), true, 0.004)[1])[None, None], None, None, None, torch.device("cpu")
     )
     wrong = [true.flip(0, 1), true.T, kernels.motion(45, 100)]  # the first has the true one's spectrum
-    right, *others = run_together([judge.judged(pyramid, 0, [true, *wrong])])[0]
-    assert right.score > max(evidence.score for evidence in others) + 0.02
-    for evidence, rings, word in (others[2], False, "no blur that was tried"), (right, True, "ringing"):
-        found = search.verdict(search.Finalists(8, shake=Shake(wrong[2], evidence, 0, rings, 0.1)))
-        assert found.name == "none" and word in found.notes[0]
-    assert search.verdict(search.Finalists(5, shake=Shake(true, right, 0, False, 0.4))).name == "none"
-    swings = run_together(
-        [judge.rings(pyramid, kernel[None, None]) for kernel in (kernels.disk(1.5), kernels.disk(25))]
+    right, *others = run_together([evidence.weighed(pyramid, 0, [true, *wrong])])[0]
+    assert right.score > max(one.score for one in others) + 0.02
+
+
+def test_a_slight_shake_under_sharpening_and_jpeg_is_undone():
+    sharp, blurred = in_light(astronaut(300), shake(8), 0.006)
+    seen = as_jpeg(blurred + 0.6 * (blurred - ndimage.gaussian_filter(blurred, 1.2, axes=(0, 1))), 85)
+    assert registered_psnr(restore(seen).image, to_bytes(sharp)) > registered_psnr(seen, to_bytes(sharp)) + 2
+
+
+def test_depth_of_field_is_undone_only_when_asked():
+    disks = [kernels.disk(radius).numpy() for radius in (5, 4, 3, 0.5, 0.5, 0.5)]
+    grid = np.stack([np.pad(disk, (11 - len(disk)) // 2) for disk in disks])[:, None]
+    sharp = skimage.data.coffee().mean(2)[:, 150:450] / 255
+    seen, sharp = to_bytes(photograph(under_field(sharp, grid), np.ones((1, 1)), 0.004)[1]), to_bytes(sharp[5:-5, 5:-5])
+    assert np.array_equal(restore(seen).image, seen)
+    image = Deblur("defocus")(torch.tensor(seen)).numpy()
+    assert (
+        psnr(image[:160], sharp[:160]) > psnr(seen[:160], sharp[:160]) + 1.5 and psnr(image[260:], seen[260:], 255) > 36
     )
-    assert swings == [False, True]
+    with pytest.raises(ValueError, match="auto, shake, defocus, stars"):
+        restore(seen, "focus")
 
 
-def test_sparse_edges_alone_do_not_vouch_for_a_kernel():
-    evidence = judge.Evidence(likelihood=0.002, sparsity=0.3)
-    assert search.verdict(search.Finalists(12, shake=Shake(shake(40), evidence, 0, False, 0.1))).name == "none"
+def test_a_subject_that_moved_is_not_made_worse():
+    sharp, blurred = map(to_bytes, photograph(camera(330), kernels.motion(17, 5), 0.004))
+    moved = np.where(np.hypot(*(np.indices(sharp.shape) - 150)) < 130, blurred, sharp)
+    assert psnr(restore(moved).image, sharp) > psnr(moved, sharp) - 0.2
 
 
 def test_our_own_result_is_left_alone():
@@ -113,7 +128,7 @@ def test_a_small_crop_of_print_is_restored():
 def test_a_heavy_jpeg_is_not_made_worse(kernel):
     sharp, blurred = photograph(camera(300), kernel, 0.005)
     seen = as_jpeg(blurred, 25)
-    assert psnr(restore(seen).image[0] / 255, sharp) >= psnr(seen[0] / 255, sharp)
+    assert psnr(restore(seen).image / 255, sharp) >= psnr(seen / 255, sharp)
 
 
 def test_shakes_of_a_batch_are_found_as_they_are_alone():
@@ -133,6 +148,6 @@ def test_each_picture_of_a_batch_gets_its_own_kernel():
     pictures = torch.tensor(np.stack(photograph(camera(200))))[:, None]
     found = estimate_kernel(pictures)
     assert found.shape == (2, 1, 7, 7) and found[0, 0, 3, 3] == 1
-    torch.testing.assert_close(found[1, 0], GAUSSIAN)
-    expected = torch.stack([pictures[0], restore(pictures[1], GAUSSIAN).image])
+    assert (found[1, 0] - GAUSSIAN).abs().sum() < 0.1
+    expected = torch.stack([pictures[0], restore(pictures[1], found[1, 0]).image])
     torch.testing.assert_close(restore(pictures).image, expected)

@@ -1,0 +1,45 @@
+"""Guesses at a picture's blur."""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+from ..kernels.field import middle_of
+from ..kernels.specs import Spec
+
+KERNEL_ERROR = 0.15
+
+
+class Candidate(NamedTuple):
+    kernel: Tensor  # (h, w); of a field, the middle one
+    name: str  # as --blur takes it
+    description: str  # in plain words
+    grid: Tensor | None = None  # of a field
+    kernel_error: float = 0.0  # relative, of a kernel that was fitted tap by tap
+    in_light: bool | None = None  # whether the blur came before the tone curve; None leaves that to be found
+    gentleness: float = 1.0  # the factor on the strength
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Candidate":
+        size = spec.numbers[0]
+        words = {"disk": f"a missed focus of {2 * size:.0f} px", "motion": f"a straight motion of {size:.0f} px"}
+        return cls(spec.kernel(), str(spec), words.get(spec.family, "an even softness"))
+
+    @classmethod
+    def of_shake(cls, kernel: Tensor) -> "Candidate":
+        return cls(kernel, "shake", f"a shake of {max(kernel.shape)} px", kernel_error=KERNEL_ERROR)
+
+    @classmethod
+    def of_field(cls, grid: Tensor, cause: str) -> "Candidate":
+        description = f"{cause} of up to {max(grid.shape[2:])} px that varies over the frame"
+        return cls(middle_of(grid), "shake", description, grid, KERNEL_ERROR)
+
+
+class Estimate(NamedTuple):
+    """What is to be done about one picture."""
+
+    kernel: Tensor  # the best single kernel, or [[1]]
+    candidates: tuple[Candidate, ...] = ()  # the main one first
+    is_judged: bool = False  # place by place, against the picture as it came
+    advice: str = ""  # where there is no candidate
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Blur that varies over the frame."""

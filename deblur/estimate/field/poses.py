@@ -1,0 +1,107 @@
+"""A shaken camera as the time that it spent in each pose (Whyte et al. 2010), and the kernels that follow.
+
+Poses are (rolls, side, side): a kernel of shifts for each roll. A place is a row and a column from the frame's middle,
+with the corners at distance 1.
+"""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+from torch.nn.functional import affine_grid, grid_sample
+
+from ...kernels.field import trimmed
+from ...tensors import fourier
+from ...tensors.fourier import Shape
+from ..blur import support
+
+ROLL_STEP = 1.5  # pixels at a corner, where neighbouring rolls must still overlap
+ROOM = 1, 3, 3  # steps by which the poses may grow along each axis, at each scale
+MOST_REACH = 8, 26, 26
+FAINT = 0.02  # of the peak
+MOST_NODES = 7
+
+
+def places_of(corners: Sequence[Shape], patch: Shape, frame: Shape, like: Tensor) -> Tensor:
+    return (2 * like.new_tensor(corners) + like.new_tensor(patch) - like.new_tensor(frame)) / math.hypot(*frame)
+
+
+def middles(count: int, frame: Shape, like: Tensor) -> Tensor:
+    """The places of the middles of `count` x `count` equal cells."""
+    shares = (2 * torch.arange(count, dtype=like.dtype, device=like.device) + 1) / count - 1
+    return torch.cartesian_prod(shares * frame[0], shares * frame[1]) / math.hypot(*frame)
+
+
+def shifts(places: Tensor, reach: int, shape: Shape) -> Tensor:
+    """(places, 2 reach + 1, ...): the spectrum of the shift that each roll gives at each place."""
+    rolls = torch.arange(-reach, reach + 1, device=places.device)[:, None, None] * ROLL_STEP
+    y, x = places[:, :, None, None, None].unbind(1)
+    return fourier.shift(rolls * x, rolls * -y, shape)
+
+
+def local_side(poses: Tensor) -> int:
+    """The rolls that count lie well inside the outermost, which are only room to grow."""
+    return poses.shape[-1] + 2 * math.ceil(0.6 * ROLL_STEP * (len(poses) // 2))
+
+
+def local_kernels(poses: Tensor, places: Tensor, centred: bool = False) -> Tensor:
+    """(places, 1, side, side)."""
+    shape = (local_side(poses),) * 2
+    spectra = (shifts(places, len(poses) // 2, shape) * fourier.transfer(poses, shape)).sum(1, keepdim=True)
+    if centred:
+        (roll, down, across), (y, x) = _centre(poses), places[:, :, None, None, None].unbind(1)
+        spectra = spectra * fourier.shift(-down - roll * ROLL_STEP * x, -across + roll * ROLL_STEP * y, shape)
+    return torch.fft.fftshift(fourier.inverse(spectra, shape), (2, 3))
+
+
+def reaches(poses: Tensor) -> list[float]:
+    """How far from their centre the poses lie that count, along each axis."""
+    pairs = zip(_marginals(poses), _centre(poses), strict=True)
+    return torch.stack(
+        [((support.offsets(line) - at).abs() * (line > FAINT * line.max())).max() for line, at in pairs]
+    ).tolist()
+
+
+def zoomed(poses: Tensor, zoom: float) -> Tensor:
+    """For a finer scale: centred, and with room to grow."""
+    rolls, *sides = (
+        2 * min(math.ceil(zoom * reach + room), most) + 1
+        for reach, room, most in zip(reaches(poses), ROOM, MOST_REACH, strict=True)
+    )
+    shape, old = (rolls, max(sides), max(sides)), poses.new_tensor(poses.shape)
+    matrix = torch.cat(
+        [torch.diag((poses.new_tensor(shape) / old / zoom).flip(0)), (2 * _centre(poses) / old).flip(0)[:, None]], 1
+    )
+    grid = affine_grid(matrix[None], [1, 1, *shape], align_corners=False)
+    poses = grid_sample(poses[None, None], grid, align_corners=False)[0, 0] + 1e-12
+    return poses / poses.sum()
+
+
+def of_kernel(kernel: Tensor, zoom: float) -> Tensor:
+    """A camera that hardly rolled, from one kernel (h, w) that is shrunk by `zoom`."""
+    kernel = support.padded(kernel, (max(kernel.shape) | 1,) * 2)[None, None]
+    while zoom < 0.6:
+        kernel, zoom = support.halved(kernel), 2 * zoom
+    side = 2 * min(math.ceil(zoom * max(support.reaches(kernel))) + ROOM[1], MOST_REACH[1]) + 1
+    return support.resampled(kernel, side, zoom)[0] * kernel.new_tensor([0.02, 0.18, 0.6, 0.18, 0.02])[:, None, None]
+
+
+def grid_of(poses: Tensor, pixel: float, frame: Shape) -> Tensor:
+    """As `kernels.Field` takes it, for poses whose pixel is this many of the frame's."""
+    nodes = min(max(math.ceil(2 * ROLL_STEP * reaches(poses)[0]), 3) | 1, MOST_NODES)
+    kernels = local_kernels(poses, middles(nodes, frame, poses), centred=True)
+    smooth = support.smoothed(kernels)
+    kernels = support.unit_sum(kernels.clamp_min(0) * (smooth > FAINT * smooth.amax((2, 3), keepdim=True)))
+    if pixel > 1:
+        kernels = support.resampled(kernels, math.ceil(kernels.shape[-1] * pixel) | 1, pixel)
+        kernels = support.unit_sum(kernels * (kernels > 1e-3 * kernels.amax((2, 3), keepdim=True)))
+    return trimmed(kernels.view(nodes, nodes, *kernels.shape[2:]))
+
+
+def _marginals(poses: Tensor) -> list[Tensor]:
+    return [poses.sum((1, 2)), poses.sum((0, 2)), poses.sum((0, 1))]
+
+
+def _centre(poses: Tensor) -> Tensor:
+    return torch.stack([line @ support.offsets(line) for line in _marginals(poses)])

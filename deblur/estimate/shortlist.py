@@ -1,0 +1,183 @@
+"""Weeds the candidates: each is restored and judged on a few grey crops, and only those that add something go on."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import adaptive_avg_pool2d, avg_pool2d, grid_sample
+
+from ..engine import tiles
+from ..engine.methods import Method
+from ..engine.priors.tv import TotalVariationPrior
+from ..judge.focus import SUBJECT, sharpness
+from ..judge.greys import Greys, luma
+from ..judge.mixing import busyness, judged, level_for
+from ..judge.network import PLACE, around, by_place
+from ..tensors import patches
+from ..tensors.filters import block_mean, local_max, resized
+from ..tensors.fourier import Shape
+from .blur import support
+from .candidates import Candidate
+from .given import Given
+from .observation import observed
+
+CROP = 192  # pixels a side, at the scale at which a candidate is judged
+SUBJECTS, SUBJECT_CROP = 3, 112
+PARTS = 4  # along each side of a crop, whose gains are kept apart
+QUICK = Method(TotalVariationPrior(), iterations=3)
+
+
+class Score(NamedTuple):
+    candidate: Candidate
+    gains: Tensor  # in dB, for each part of each crop, times its share of what there is to see
+    trust: float  # the share of its change that the judge keeps
+
+    @property
+    def gain(self) -> float:
+        return float(self.gains.sum())
+
+
+class Crops(NamedTuple):
+    grey: Tensor  # (P, 1, h, w), in the picture's units
+    valid: Tensor | None
+    middles: Tensor  # (P, 2): x and y, from -1 to 1 over the frame
+
+
+class Audition:
+    """One picture's crops: the busiest of each quarter of the frame."""
+
+    def __init__(self, picture: Tensor, valid: Tensor | None, given: Given, clipping: float | None) -> None:
+        self._picture, self._valid, self._given, self._clipping = picture.detach(), valid, given, clipping
+        self._greys, self._crops = Greys(picture, valid, given.strength.device), dict[int, Crops]()
+        self._map_level = max(0, math.ceil(math.log2(max(picture.shape[2:]) / 700)))
+        self._busyness = busyness(self._greys(picture, self._map_level))
+        if valid is not None:
+            self._busyness *= (
+                resized(by_place(valid[:, :1].float(), PLACE << self._map_level), tuple(self._busyness.shape[2:])).to(self._busyness) ** 8
+            )
+
+    @cached_property
+    def _sharpness(self) -> Tensor:
+        logits = sharpness(self._greys(self._picture))
+        if self._valid is not None:  # a stamp or a border is no subject
+            known = 1 - local_max(by_place(1 - self._valid[:, :1].float()).sign().to(logits), SUBJECT // 2)
+            logits = logits.masked_fill(known < 1, float(logits.min()))
+        return around(logits, SUBJECT | 1)
+
+    def subject_odds(self) -> float:
+        """The log odds that the sharpest part of the picture is sharp."""
+        return float(self._sharpness.max())
+
+    def subject_gain(self, candidate: Candidate) -> float:
+        """What the candidate gains in the sharpest parts."""
+        level, frame, odds = (
+            level_for(candidate.kernel),
+            tuple(self._picture.shape[2:]),
+            self._sharpness[0, 0].cpu().clone(),
+        )
+        patch, corners = tuple(min(length, SUBJECT_CROP << level) for length in frame), []
+        for _ in range(SUBJECTS):
+            y, x = divmod(int(odds.argmax()), odds.shape[1])
+            odds[max(0, y - 2 * SUBJECT) : y + 2 * SUBJECT, max(0, x - 2 * SUBJECT) : x + 2 * SUBJECT] = -math.inf
+            middle = zip((y, x), patch, frame, strict=True)
+            corners.append(tuple(min(max(PLACE * at - side // 2, 0), length - side) for at, side, length in middle))
+        return self._scores([candidate], self._cut(corners, patch, level), level)[0].gain
+
+    def scores(self, candidates: Sequence[Candidate]) -> list[Score]:
+        """In the same order. Those that are alike in scale and tone curve are solved as one batch."""
+        kinds, found = defaultdict(list), dict[int, Score]()
+        for n, one in enumerate(candidates):
+            kinds[level_for(one.kernel), one.in_light].append(n)
+        for (level, _), numbers in kinds.items():
+            crops = self._crops[level] = self._crops.get(level) or self._busy_crops(level)
+            found.update(zip(numbers, self._scores([candidates[n] for n in numbers], crops, level), strict=True))
+        return [found[n] for n in range(len(candidates))]
+
+    def _scores(self, candidates: list[Candidate], crops: Crops, level: int) -> list[Score]:
+        like, count, in_light = self._given.strength, len(crops.grey), bool(candidates[0].in_light)
+        kernels = [_kernels_at(one, crops.middles, level) for one in candidates]
+        side = max(kernel.shape[-1] for kernel in kernels)
+
+        def by_row(values: list[float]) -> Tensor:
+            return like.new_tensor(values).repeat_interleave(count).view(-1, 1, 1, 1)
+
+        given = self._given._replace(
+            kernel=torch.cat([support.padded(kernel, (side, side)) for kernel in kernels]).to(like),
+            valid=None if crops.valid is None else crops.valid.repeat(len(candidates), 1, 1, 1),
+            noise=None,
+            photons=False,
+            strength=by_row([one.gentleness for one in candidates]),
+            kernel_error=by_row([one.kernel_error for one in candidates]),
+        )
+        observation, _ = observed(crops.grey.repeat(len(candidates), 1, 1, 1), given, in_light, self._clipping)
+        restored = tiles.run(observation, QUICK, lambda share: None)[0]
+        restored = restored.clamp(0, self._given.white) if self._given.white else restored
+        grey, results = self._greys(crops.grey), self._greys(restored)
+        said = judged(grey.repeat(len(candidates), 1, 1, 1), results)
+        gain, trust = (part.unflatten(0, (-1, count)) for part in (said.gain, said.trust.clamp(0, 1)))
+        change = by_place((results.unflatten(0, (-1, count)) - grey).square().flatten(0, 1)).view_as(gain)
+        weights = busyness(grey)
+        gains = (gain * weights).flatten(0, 1)
+        if count == 1:  # the whole frame, whose quarters stand for the crops
+            gains = adaptive_avg_pool2d(gains, 2 * PARTS).view(-1, 2, PARTS, 2, PARTS).transpose(2, 3)
+        gains = (gains if count == 1 else adaptive_avg_pool2d(gains, PARTS)).reshape(len(candidates), -1)
+        gains *= 10 / math.log(10) / (weights.mean() * gains.shape[1])
+        trusts = (trust * change).flatten(1).sum(1) / (change.flatten(1).sum(1) + 1e-20)
+        return list(map(Score, candidates, gains.cpu(), trusts.nan_to_num(0).tolist()))
+
+    def _busy_crops(self, level: int) -> Crops:
+        frame = tuple(self._picture.shape[2:])
+        patch = tuple(min(length, CROP << level) for length in frame)
+        if math.prod(frame) <= 3 * math.prod(patch):
+            return self._cut([(0, 0)], frame, level)
+        return self._cut(self._busiest(frame, patch), patch, level)
+
+    def _cut(self, corners: list[Shape], patch: Shape, level: int) -> Crops:
+        like, frame = self._given.strength, tuple(self._picture.shape[2:])
+        grey = luma(patches.cut_out(self._picture, corners, patch)[0].transpose(0, 1).to(like))
+        valid = None
+        if self._valid is not None:
+            valid = patches.cut_out(self._valid, corners, patch)[0].all(0)[:, None].to(like.device)
+            grey, valid = torch.where(valid, grey, 0), block_mean(valid.to(like), 2**level) > 0.99
+        middles = (2 * like.new_tensor(corners) + like.new_tensor(patch)) / like.new_tensor(frame) - 1
+        return Crops(block_mean(grey, 2**level), valid, middles.flip(1))
+
+    def _busiest(self, frame: Shape, patch: Shape) -> list[Shape]:
+        step = PLACE << self._map_level
+        size = [min(side // step, length) for side, length in zip(patch, self._busyness.shape[2:], strict=True)]
+        means = avg_pool2d(avg_pool2d(self._busyness, (size[0], 1), 1), (1, size[1]), 1)[0, 0].cpu()
+        # Each quarter's crop keeps mostly to its own side, so that no two are the same.
+        halves = [[(0, -(-2 * length // 5)), (3 * length // 5, length)] for length in means.shape]
+        corners: list[Shape] = []
+        for (top, bottom), (left, right) in ((rows, columns) for rows in halves[0] for columns in halves[1]):
+            y, x = divmod(int(means[top:bottom, left:right].argmax()), right - left)
+            corners.append((min((top + y) * step, frame[0] - patch[0]), min((left + x) * step, frame[1] - patch[1])))
+        return corners
+
+
+def _kernels_at(candidate: Candidate, middles: Tensor, level: int) -> Tensor:
+    """(P, 1, side, side), halved `level` times."""
+    grid = (candidate.kernel[None, None] if candidate.grid is None else candidate.grid).to(middles)
+    taps = grid_sample(
+        grid.flatten(2).movedim(2, 0)[None], middles[None, None], padding_mode="border", align_corners=False
+    )
+    kernels = support.padded(taps[0, :, 0].T.reshape(-1, 1, *grid.shape[2:]), (max(grid.shape[2:]) | 1,) * 2)
+    for _ in range(level):
+        kernels = support.halved(kernels)
+    return kernels
+
+
+def survivors(scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
+    """The best, and then each that adds at least `least_gain` to the mix of those before it."""
+    chosen, reached = list[Score](), torch.zeros_like(scores[0].gains)
+    while len(chosen) < most:
+        added = [float((one.gains - reached).clamp_min(0).sum()) for one in scores]
+        if not max(added) > least_gain:
+            break
+        chosen.append(best := scores[added.index(max(added))])
+        reached = reached.maximum(best.gains)
+    return chosen

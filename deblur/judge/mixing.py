@@ -1,0 +1,74 @@
+"""The judge at work: it scores candidate restorations, and mixes them with the picture place by place."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..tensors import arrays
+from ..tensors.filters import resized
+from ..tensors.weights import StoredWeights
+from .greys import Greys, in_tiles
+from .network import around, by_place
+from .verdicts import Verdicts, verdicts
+
+LONGEST_SEEN = 56  # pixels. A longer blur is judged on a reduced copy, since training had few
+# Of the main candidate's change. Blending in the rest could gain at most a hundredth of that change's energy.
+AGREEMENT = 0.9
+ROWS = 256  # that are mixed at a time
+
+
+class Mix(NamedTuple):
+    image: Tensor
+    restored_share: float  # of the frame
+
+
+@cache
+def stored(name: str) -> StoredWeights:
+    return StoredWeights(Path(__file__).with_name(f"{name}.safetensors"))
+
+
+def level_for(kernel: Tensor) -> int:
+    return max(0, math.ceil(math.log2(max(kernel.shape[-2:]) / LONGEST_SEEN)))
+
+
+@torch.no_grad()
+def judged(grey: Tensor, candidates: Tensor) -> Verdicts:
+    """`grey` is (B, 1, H, W) as `Greys` gives it, and `candidates` (B, N, H, W)."""
+    weights = stored("judge").like(grey)
+
+    def look(grey: Tensor, candidate: Tensor) -> Tensor:
+        return torch.stack(verdicts(weights, grey, candidate))
+
+    return Verdicts(*torch.cat([in_tiles(look, grey, candidate) for candidate in candidates.split(1, 1)], 2))
+
+
+def busyness(grey: Tensor) -> Tensor:
+    """For each place, how much there is to see: the size of its slopes, past what grain and rounding leave."""
+    places = by_place(grey)
+    return around((places - around(places, 3)).square(), 5).sqrt() + 1e-3
+
+
+def mix(picture: Tensor, valid: Tensor | None, results: Sequence[Tensor], level: int, device: torch.device) -> Mix:
+    """All are (1, C, H, W) of one type, and the main candidate's result comes first."""
+    greys = Greys(picture, valid, device)
+    grey, candidates = greys(picture, level), torch.cat([greys(result, level) for result in results], 1)
+    shares = judged(grey, candidates).shares()
+    change = by_place((candidates[:, :1] - grey).square())
+    if (shares[:, :1] * change).sum() >= AGREEMENT * change.sum():
+        return Mix(results[0], 1.0)
+
+    frame, dtype = tuple(picture.shape[2:]), arrays.working_dtype(picture.dtype)
+    weights = [resized(share, frame).to(picture.device).split(ROWS, 2) for share in shares.split(1, 1)]
+    bands = []
+    for n, before in enumerate(picture.split(ROWS, 2)):
+        rows, wide = slice(n * ROWS, (n + 1) * ROWS), before.to(dtype)
+        wide = wide if valid is None else torch.where(valid[:, :, rows], wide, 0)
+        steps = (own[n] * (result[:, :, rows].to(dtype) - wide) for own, result in zip(weights, results, strict=True))
+        after = arrays.cast(sum(steps, wide), picture.dtype)
+        bands.append(after if valid is None else arrays.where(valid[:, :, rows], after, before))
+    return Mix(torch.cat(bands, 2), float(shares.sum(1).mean()))

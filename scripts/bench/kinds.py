@@ -1,0 +1,194 @@
+"""Seeded pictures of every kind that we claim to restore, or to leave alone."""
+
+import io
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import skimage.data
+from numpy.random import Generator
+from PIL import Image
+from scipy import ndimage, signal
+
+from deblur import kernels
+from training import frames
+from training.camera import Camera, lit
+from training.scenes import printed
+from training.spreads import path, round_blur
+
+SAMPLES = ("camera", "astronaut", "coffee", "chelsea", "rocket", "coins", "brick", "gravel")
+SIDE = 288
+
+
+class Case(NamedTuple):
+    sharp: np.ndarray  # in the units of `blurred`
+    blurred: np.ndarray
+    blur: Any = None  # what `restore` is told
+    options: dict[str, Any] = {}
+
+
+Kind = Callable[[Generator], Case]
+
+
+@cache
+def _sample(name: str) -> np.ndarray:
+    return np.atleast_3d(getattr(skimage.data, name)()) / 255
+
+
+def _scene(rng: Generator, side: int = SIDE, colour: bool = False) -> np.ndarray:
+    picture = _sample(rng.choice(SAMPLES[1:5] if colour else SAMPLES))
+    top, left = (rng.integers(max(1, length - side)) for length in picture.shape[:2])
+    crop = picture[top : top + side, left : left + side]
+    return crop if colour else crop.mean(2)
+
+
+def _kernel(rng: Generator) -> np.ndarray:
+    return (round_blur(rng, rng.uniform(1.4, 2.8)) if rng.random() < 0.6 else path(rng, rng.uniform(9, 20))).kernel()
+
+
+def _blurred(scene: np.ndarray, kernel: np.ndarray, noise: float, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    blurred = signal.fftconvolve(
+        scene, kernel[(..., *[None] * (scene.ndim - kernel.ndim))], "valid", range(kernel.ndim)
+    )
+    seen = tuple(slice(reach // 2, reach // 2 + side) for reach, side in zip(kernel.shape, blurred.shape, strict=False))
+    return scene[seen], rng.normal(blurred, noise)
+
+
+def _bytes(picture: np.ndarray) -> np.ndarray:
+    return (255 * picture.clip(0, 1)).round().astype(np.uint8)
+
+
+def _plain(
+    scene: Callable[[Generator], np.ndarray], spoil: Callable[..., np.ndarray] | None = None, noise: float = 0.01
+) -> Kind:
+    def case(rng: Generator) -> Case:
+        sharp, blurred = _blurred(scene(rng), kernel := _kernel(rng), noise, rng)
+        return Case(_bytes(sharp), _bytes(blurred if spoil is None else spoil(blurred, rng)), kernel)
+
+    return case
+
+
+def _with(kind: Kind, **options: Any) -> Kind:
+    return lambda rng: kind(rng)._replace(options=options)
+
+
+def _unknown(kind: Kind) -> Kind:
+    return lambda rng: kind(rng)._replace(blur=None)
+
+
+def _jpeg(picture: np.ndarray, rng: Generator) -> np.ndarray:
+    Image.fromarray(_bytes(picture)).save(file := io.BytesIO(), "JPEG", quality=int(rng.integers(25, 80)))
+    return np.asarray(Image.open(file)) / 255
+
+
+def _grain(picture: np.ndarray, rng: Generator) -> np.ndarray:
+    clumps = ndimage.gaussian_filter(rng.standard_normal(picture.shape), rng.uniform(0.8, 1.5))
+    return picture + rng.uniform(0.01, 0.025) * clumps / clumps.std()
+
+
+def _sharpened(picture: np.ndarray, rng: Generator) -> np.ndarray:
+    return picture + rng.uniform(0.7, 1.5) * (picture - ndimage.gaussian_filter(picture, rng.uniform(1, 2)))
+
+
+def _hot_pixels(picture: np.ndarray, rng: Generator) -> np.ndarray:
+    return np.where(rng.random(picture.shape) < 2e-4, 1, picture)
+
+
+def _lamps(rng: Generator) -> np.ndarray:
+    return 0.3 * _scene(rng) + 20 * ndimage.binary_dilation(rng.random((SIDE, SIDE)) < 1e-4, np.ones((4, 4)))
+
+
+def _planet(rng: Generator) -> Case:
+    radii = np.hypot(*(np.indices((SIDE, SIDE)) - SIDE / 2)) / rng.uniform(70, 120)
+    kernel = kernels.moffat(rng.uniform(3, 6), 3).numpy()
+    pair = _blurred((1 - radii**2).clip(0) ** 0.25 * (0.5 + 0.3 * _scene(rng)), kernel, 0.001, rng)
+    sharp, blurred = ((65535 * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
+    return Case(sharp, blurred, kernel)
+
+
+def _enlarged(rng: Generator) -> Case:
+    sharp, blurred = _blurred(_scene(rng, 170), round_blur(rng, rng.uniform(1.3, 1.8)).kernel(), 0.01, rng)
+    factor = rng.uniform(1.5, 2.5)
+    return Case(_bytes(ndimage.zoom(sharp, factor)), _bytes(ndimage.zoom(blurred, factor)))
+
+
+def _stars(rng: Generator) -> Case:
+    sky = 100 + ndimage.gaussian_filter((rng.random((160, 160)) < 2e-3) * rng.uniform(2e3, 1e5, (160, 160)), 0.6)
+    sharp, light = _blurred(sky, kernel := kernels.moffat(rng.uniform(3, 4.5), 4).numpy(), 0, rng)
+    return Case(sharp, rng.poisson(light).astype(np.float32), kernel, {"prior": "points"})
+
+
+def _stack(rng: Generator) -> Case:
+    kernel = kernels.widefield(1.0, rng.uniform(0.45, 0.65), 1.33, (0.4, 0.13, 0.13), (9, 15, 15)).numpy()
+    sharp, light = _blurred(
+        3 + 3e4 * ndimage.gaussian_filter(1.0 * (rng.random((22, 54, 54)) < 2e-3), 0.8), kernel, 0, rng
+    )
+    return Case(sharp, rng.poisson(light).astype(np.float32), kernel, {"volume": True, "noise": "poisson"})
+
+
+def _photographed(
+    grid: Callable[[tuple[int, ...], Generator], np.ndarray], night: bool = False, told: bool = False
+) -> Kind:
+    def case(rng: Generator) -> Case:
+        noise, quality = rng.uniform(0.015, 0.025) if night else rng.uniform(0.003, 0.01), int(rng.integers(80, 96))
+        camera = Camera(2.2, 0.4, noise, 0.5, 0.6, 0.3 * rng.random(), 0, (0.8 * rng.random(), 1.2), None, 1, quality)
+        scene = _scene(rng, 512)
+        shot = frames.frame(lit(scene, 2.2, rng, kind=1.0 if night else 0.5), grid(scene.shape, rng), camera, rng)
+        return Case(shot.sharp, shot.blurred, kernels.Field(shot.grid) if told else None)
+
+    return case
+
+
+def _shaken(shortest: float, longest: float, roll: float) -> Callable[[tuple[int, ...], Generator], np.ndarray]:
+    return lambda shape, rng: frames.turned_grid(shape, length := rng.uniform(shortest, longest), roll * length, rng)
+
+
+def _soft_corners(shape: tuple[int, ...], rng: Generator) -> np.ndarray:
+    squares, middle = np.linspace(-0.8, 0.8, 5) ** 2, rng.uniform(1.2, 1.8)
+    return np.array([[kernels.gaussian(23, middle + 1.4 * (y + x)).numpy() for x in squares] for y in squares])
+
+
+def _good(rng: Generator) -> Case:
+    """A sharp subject, on a background that may be soft."""
+    scene = _scene(rng, 400)
+    subject = ndimage.gaussian_filter(1.0 * (np.hypot(*(np.indices(scene.shape) - 170)) < rng.uniform(100, 300)), 3)
+    picture = _bytes(
+        rng.normal(subject * scene + (1 - subject) * ndimage.gaussian_filter(scene, rng.uniform(2, 5)), 0.003)
+    )
+    return Case(picture, picture)
+
+
+_GREY, _PRINT = _plain(_scene), _plain(lambda rng: printed(rng)[..., 0] / 255)
+_COLOUR, _JPEG = _plain(lambda rng: _scene(rng, colour=True)), _plain(_scene, _jpeg, 0.005)
+_SHARPENED, _LAMPS = _plain(_scene, _sharpened, 0.005), _plain(_lamps, noise=0.004)
+# Each with the number of its pictures.
+KINDS: dict[str, tuple[Kind, int]] = {
+    "given, 0.2% noise": (_plain(_scene, noise=0.002), 16),
+    "given, 1% noise": (_GREY, 16),
+    "given, 3% noise": (_plain(_scene, noise=0.03), 16),
+    "given, colour": (_COLOUR, 16),
+    "given, learned prior": (_with(_GREY, prior="learned"), 16),
+    "given, print": (_PRINT, 16),
+    "given, heavy JPEG": (_JPEG, 16),
+    "given, coarse grain": (_plain(_scene, _grain, 0), 16),
+    "given, unsharp mask": (_SHARPENED, 16),
+    "given, no noise": (_plain(_scene, noise=0), 16),
+    "given, hot pixels": (_plain(_scene, _hot_pixels), 16),
+    "given, clipped lamps": (_LAMPS, 8),
+    "given, planet": (_planet, 8),
+    "given, stars": (_stars, 4),
+    "given, stack": (_stack, 4),
+    "given, field": (_photographed(_shaken(12, 24, 0.6), told=True), 4),
+    "unknown, 1% noise": (_unknown(_GREY), 8),
+    "unknown, print": (_unknown(_PRINT), 4),
+    "unknown, heavy JPEG": (_unknown(_JPEG), 4),
+    "unknown, unsharp mask": (_unknown(_SHARPENED), 4),
+    "unknown, clipped lamps": (_unknown(_LAMPS), 4),
+    "unknown, enlarged": (_enlarged, 4),
+    "unknown, slight shake": (_photographed(_shaken(6, 12, 0.3)), 4),
+    "unknown, turning camera": (_photographed(_shaken(14, 26, 0.6)), 4),
+    "unknown, night": (_photographed(_shaken(14, 26, 0.3), night=True), 4),
+    "unknown, soft corners": (_photographed(_soft_corners), 4),
+    "good photograph": (_good, 12),
+}

@@ -1,0 +1,65 @@
+"""The gain in dB on each kind of picture, beside the stored baseline, so that no gain hides a loss."""
+
+import json
+import sys
+import zlib
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from deblur.cli.arguments import Parser
+
+BASELINE = Path(__file__).with_name("bench") / "quality.json"
+# Where proposals nearly tie, rounding picks one, so another processor can move a single picture by more than a kind.
+MEAN_SLACK, WORST_SLACK = 0.2, 0.5
+ROUNDING = (0.5 / 255) ** 2  # added to each squared error, so that a picture that needs nothing gains 0 dB
+
+
+def gains(name: str) -> list[float]:
+    import numpy as np
+
+    from bench.kinds import KINDS
+    from bench.scores import registered
+    from deblur import restore
+
+    found = []
+    for number in range(KINDS[name][1]):
+        # By the name's last part, so that a kind has the same pictures whether its blur is given or not.
+        case = KINDS[name][0](np.random.default_rng([zlib.crc32(name.split(", ")[-1].encode()), number]))
+        image, white = restore(case.blurred, case.blur, **case.options).image, float(case.sharp.max())
+        pairs = (
+            (one, case.sharp) if case.blur is not None else registered(one, case.sharp) for one in (case.blurred, image)
+        )
+        before, after = (np.mean((ours / white - truth / white) ** 2) + ROUNDING for ours, truth in pairs)
+        found.append(float(10 * np.log10(before / after)))
+    return found
+
+
+def main() -> int:
+    parser = Parser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="run only the kinds whose names hold one of these")
+    parser.add_argument("--record", action="store_true", help="store the figures as the new baseline")
+    given = parser.parse_args()
+
+    from bench.kinds import KINDS
+
+    if not (names := [name for name in KINDS if any(word in name for word in given.words or [""])]):
+        parser.error(f"no kind holds those words; the kinds are: {'; '.join(KINDS)}")
+    baseline, fallen = json.loads(BASELINE.read_text()), []
+    print("| kind | pictures | mean | worst | baseline's mean | baseline's worst |\n|---|---|---|---|---|---|")
+    for name in names:
+        figures = gains(name)
+        now = [round(sum(figures) / len(figures), 2), round(min(figures), 2)]
+        then, baseline[name] = baseline.get(name, now), now
+        print(f"| {name} | {len(figures)} | {' | '.join(f'{figure:.2f}' for figure in now + then)} |", flush=True)
+        fallen += [name] * (now[0] < then[0] - MEAN_SLACK or now[1] < then[1] - WORST_SLACK)
+    if given.record:
+        rows = (f"  {json.dumps(name)}: {baseline[name]}" for name in KINDS if name in baseline)
+        BASELINE.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    elif fallen:
+        print(f"\nfallen: {'; '.join(fallen)}")
+    return int(bool(fallen) and not given.record)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,74 @@
+"""The two things that are learned: which candidate is better, and whether a place is sharp."""
+
+import math
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
+
+from deblur.judge.focus import by_subject
+from deblur.judge.greys import stretch
+from deblur.judge.network import Weights, around, by_place, on_pixels, picture_planes, unet
+from deblur.judge.verdicts import mixed, verdicts
+
+from .shots import Album
+from .spreads import NO_BLUR, any_blur, round_blur
+from .trials import SIDE, restored, trial
+from .unets import Lesson
+
+WINDOW = 7  # places a side over which a local error is taken
+UNSEEN = (1.5 / 255) ** 2  # a squared error under this makes no difference to the eye
+SHARP_UNDER, SIZE_UNIT = 1.05, 32  # as `Spread.size`, which an example stores in steps of 1/32 px
+
+
+def judging_loss(weights: Weights, layers: Tensor) -> tuple[Tensor, Tensor]:
+    """The score is the mix's gain in dB. Local errors count beside the whole, since ringing on a sky is seen."""
+    sharp, blurred, candidates = layers[:, :1], layers[:, 1:2], layers[:, 2:]
+    said = verdicts(weights, blurred * _stretch(blurred), candidates * _stretch(blurred))
+
+    def log_errors(picture: Tensor) -> tuple[Tensor, Tensor]:
+        errors = by_place((picture - sharp).square())
+        return (around(errors, WINDOW) + UNSEEN).log(), (errors.mean((2, 3)) + UNSEEN).log()
+
+    alone = torch.lerp(blurred, candidates, on_pixels(said.trust, tuple(blurred.shape[2:])))
+    before, each, mix = map(log_errors, (blurred, alone, mixed(blurred, candidates, said.shares())))
+    loss = sum(error.mean() for error in (*each, *mix)) / 2
+    # The loss on the mix alone would settle on the picture as it came, and learn no more.
+    local_gain, plain = (before[0] - each[0]).detach(), (before[0] - log_errors(candidates)[0]).detach()
+    loss = loss + 0.5 * smooth_l1_loss(said.gain, local_gain, beta=0.3)
+    loss = loss + 0.05 * smooth_l1_loss(said.trust, (0.5 + plain).clamp(-0.1, 1.1), beta=0.3)
+    return loss, (before[1] - mix[1]).mean() * 10 / math.log(10)
+
+
+def focus_example(album: Album, rng: Generator) -> np.ndarray:
+    """A shot, and the size of its blur. What was restored already counts as sharp, so that it is left alone."""
+    kind = rng.random()
+    spread = NO_BLUR if kind < 0.35 else round_blur(rng, rng.uniform(0.4, 2.2)) if kind < 0.55 else any_blur(rng)
+    shot = album.shot(rng, SIDE, spread)
+    if kind > 0.95 and spread.size < 3 and len(shot.spreads) == 1:
+        return np.stack([restored(shot, spread.kernel(), "tv", rng), np.zeros_like(shot.sharp)])
+    return np.stack([shot.blurred, (SIZE_UNIT * shot.blur_size).clip(0, 255).astype(np.uint8)])
+
+
+def focus_loss(weights: Weights, layers: Tensor) -> tuple[Tensor, Tensor]:
+    """The score is the share of crops that are told rightly. At work only the sharpest patch counts, so here too."""
+    grey, size = layers[:, :1], by_place(layers[:, 1:]) * 255 / SIZE_UNIT
+    logits = unet(weights, picture_planes(grey * _stretch(grey)))
+    is_sharp = torch.sigmoid(8 * (SHARP_UNDER - size))
+    best, has_subject = (2 * by_subject(logits)).logsumexp(1) / 2 - 2, by_subject(is_sharp).amax(1)
+    # A frame has hundreds of patches, so a blurred one that passes for sharp costs more than the converse.
+    whole = binary_cross_entropy_with_logits(best, has_subject, pos_weight=best.new_tensor(0.25))
+    loss = 2 * whole + 0.5 * binary_cross_entropy_with_logits(logits, is_sharp)
+    return loss, ((best > -1.4) == (has_subject > 0.5)).float().mean()
+
+
+def _stretch(grey: Tensor) -> Tensor:
+    return torch.tensor([stretch(float(one.max())) for one in grey]).view(-1, 1, 1, 1)
+
+
+LESSONS = {
+    "judge": Lesson("judge", 4, 3, (20, 32, 48, 64, 64), trial, judging_loss, batch=4, crop=128),
+    "focus": Lesson("focus", 2, 1, (16, 24, 32, 48), focus_example, focus_loss, batch=14, crop=160),
+}

@@ -1,0 +1,87 @@
+"""What the judge learns from: a shot, and its restorations under right, nearly right and wrong blurs."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from scipy import ndimage
+
+from deblur.accept import accept
+from deblur.engine import tiles
+from deblur.estimate.blur.proposals import shakes
+from deblur.estimate.blur.pyramid import Pyramid
+from deblur.estimate.blur.together import run_together
+from deblur.estimate.field.streaks import streak_fields
+from deblur.estimate.field.turn import turning_fields
+from deblur.estimate.observation import clipping_levels, observed
+from deblur.kernels import Field
+from deblur.tensors.colour import ToneCurve
+
+from .blurs import log_uniform, mistaken
+from .shots import Album, Shot
+from .spreads import NO_BLUR, Spread, any_blur, path, round_blur
+
+SIDE, SEARCHED_SIDE = 224, 448
+CANDIDATES = 4
+SEARCHED_SHARE = 0.04  # a real search is slow, but its kernels fit the picture's own accidents as no others do
+
+
+@torch.no_grad()
+def trial(album: Album, rng: Generator) -> np.ndarray:
+    """Bytes of shape (2 + CANDIDATES, side, side): the sharp picture, the blurred one, and the candidates."""
+    is_searched, spread = rng.random() < SEARCHED_SHARE, NO_BLUR if rng.random() < 0.1 else any_blur(rng)
+    if is_searched:
+        shot = album.turned_shot(rng, SEARCHED_SIDE)
+        blurs: list[np.ndarray | Field] = (_searched(shot) * CANDIDATES)[:CANDIDATES]
+    else:
+        shot = album.shot(rng, SIDE + 64 * (spread.size > 10), spread)
+        blurs = [_guess(shot.spreads[rng.integers(len(shot.spreads))], rng) for _ in range(CANDIDATES)]
+        if rng.random() < 0.5:  # so that it also learns to choose between weights and tone curves
+            blurs[1] = blurs[0]
+    prior = "learned" if rng.random() < 0.03 else "tv"
+    return np.stack([shot.sharp, shot.blurred, *(restored(shot, blur, prior, rng) for blur in blurs)])
+
+
+def _guess(true: Spread, rng: Generator) -> np.ndarray:
+    kind = rng.random()
+    if true.size == 0 or kind < 0.08:
+        return (any_blur(rng) if rng.random() < 0.4 else round_blur(rng, log_uniform(rng, 0.6, 3))).kernel()
+    if kind < 0.28:
+        return true.kernel()
+    if kind < 0.38 or (kind < 0.7 and not true.is_path):
+        return round_blur(rng, true.size * log_uniform(rng, 0.4, 1.0 if true.is_path else 1.5)).kernel()
+    if kind < 0.42:
+        return (true.scaled(-1) if true.is_path else path(rng, 3 * true.size)).kernel()
+    guess = true.bent(log_uniform(rng, 0.02, 0.35), rng)
+    if true.is_path:  # an estimate loses faint stretches, is thick, and has no other centre than its own
+        guess = guess.part(rng) if rng.random() < 0.35 else guess
+        guess = guess.paced(rng.uniform(0.3, 1.5), rng) if rng.random() < 0.5 else guess
+        guess = guess.centred()._replace(softness=log_uniform(rng, 0.3, 0.8 + 0.2 * true.size))
+    kernel = guess.kernel() ** (rng.uniform(0.7, 1.6) if rng.random() < 0.5 else 1)
+    kernel = mistaken(torch.from_numpy(kernel), rng).numpy()
+    if rng.random() < 0.15:  # a haze
+        kernel = np.pad(kernel, len(kernel) // 4)
+        kernel += rng.uniform(0.1, 0.8) * ndimage.gaussian_filter(
+            kernel, true.size * rng.uniform(0.2, 0.7, 2), mode="constant"
+        )
+    if rng.random() < 0.15:  # a ghost
+        kernel += rng.uniform(0.05, 0.25) * ndimage.shift(kernel, rng.normal(size=2) * true.size, order=1)
+    return kernel / kernel.sum()
+
+
+def _searched(shot: Shot) -> list[np.ndarray | Field]:
+    pyramid = Pyramid(torch.from_numpy(shot.blurred)[None, None], None, ToneCurve(255), 251, torch.device("cpu"))
+    kernel = run_together([shakes(pyramid, lambda share: None)])[0][0].kernel
+    return [kernel.numpy(), *map(Field, turning_fields(pyramid, kernel) + streak_fields(pyramid))]
+
+
+def restored(shot: Shot, blur: np.ndarray | Field, prior: str, rng: Generator) -> np.ndarray:
+    request = accept(shot.blurred, blur, prior=prior, strength=log_uniform(rng, 0.35, 5))
+    assert request.given.kernel is not None
+    error = torch.full((1, 1, 1, 1), rng.uniform(0.07, 0.22) * (rng.random() < 0.5))
+    given = request.given._replace(kernel=request.given.kernel[None, None], kernel_error=error)
+    in_light = bool(rng.random() < (0.25 if shot.camera.gamma == 1 else 0.65))
+    observation, _ = observed(request.batch, given, in_light, clipping_levels(request.batch, given)[0])
+    method = replace(request.method, iterations=None if prior == "learned" else int(rng.choice([3, 4, 5, 8])))
+    return tiles.run(observation, method, lambda share: None)[0][0, 0].numpy()

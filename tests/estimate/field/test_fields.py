@@ -1,0 +1,60 @@
+import numpy as np
+import skimage.data
+import torch
+from samples import as_jpeg, camera, to_bytes, turned_shot, under_field
+from scipy import ndimage
+
+from bench.scores import registered_psnr
+from deblur import estimate_kernel, kernels, restore
+from deblur.estimate.blur.pyramid import Pyramid
+from deblur.estimate.field import poses
+from deblur.estimate.field.lens import lens_field
+from deblur.estimate.field.streaks import streak_fields
+from deblur.tensors.colour import ToneCurve
+
+
+def pyramid_of(picture):
+    return Pyramid(torch.tensor(picture)[None, None], None, ToneCurve(255), 251, torch.device("cpu"))
+
+
+def spread(kernel):
+    places = np.indices(kernel.shape).reshape(2, -1)
+    return np.cov(places, aweights=np.ravel(kernel), bias=True)
+
+
+def test_a_roll_moves_each_place_along_its_circle():
+    weights = torch.zeros(9, 15, 15)
+    weights[8, 7, 7] = 1
+    right, bottom = poses.local_kernels(weights, torch.tensor([[0, 1.0], [1.0, 0]]))[:, 0]
+    middle, step = len(right) // 2, round(4 * poses.ROLL_STEP)
+    assert right[middle + step, middle] > 0.99 and bottom[middle, middle - step] > 0.99
+
+
+def test_a_turning_camera_is_found_and_beats_the_true_middle_kernel():
+    sharp, blurred, grid = turned_shot(skimage.data.astronaut().mean(2) / 255, 17, gamma=2.2)
+    sharp, seen = to_bytes(sharp), as_jpeg(blurred, 92)
+    result = restore(seen)
+    before, one, ours = (
+        registered_psnr(image, sharp) for image in (seen, restore(seen, grid[2, 2]).image, result.image)
+    )
+    assert ours > max(before + 2, one + 1) and result.blur == "shake" and isinstance(result.field, kernels.Field)
+    assert np.array_equal(estimate_kernel(seen), result.kernel)
+
+
+def test_the_streaks_of_clipped_lamps_give_the_field():
+    lamps = np.zeros((420, 420))
+    lamps[50:400:80, 45:400:80] = 60
+    _, blurred, grid = turned_shot((0.1 * camera(420) ** 2.2 + lamps) ** (1 / 2.2), 21, 0.015, gamma=2.2)
+    found = streak_fields(pyramid_of(to_bytes(blurred)))[0].numpy()
+    for corner in (0, 0), (-1, -1):
+        assert np.linalg.norm(spread(found[corner]) - spread(grid[corner])) < 0.3 * np.linalg.norm(spread(grid[corner]))
+    assert streak_fields(pyramid_of(to_bytes(ndimage.gaussian_filter(camera(200), 6)))) == []
+
+
+def test_a_lens_that_softens_to_one_side_is_found():
+    grid = np.stack([[kernels.gaussian(21, sigma).numpy() for sigma in np.linspace(1.2, 3, 5)]])
+    blurred = under_field(skimage.data.gravel() / 255, grid) + 0.004 * np.random.default_rng(0).standard_normal(
+        (492, 492)
+    )
+    sigmas = [spread(kernel)[0, 0] ** 0.5 for kernel in lens_field(pyramid_of(to_bytes(blurred)))[2].numpy()]
+    np.testing.assert_allclose(sigmas, np.linspace(1.2, 3, 5), rtol=0.3)
