@@ -108,7 +108,7 @@ def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progr
     picture, *results = (one.flatten(0, 1)[None] for one in (observation.picture, main, *others))
     valid, kernel = observation.formation.valid, observation.formation.kernel
     image, share = mix(
-        picture, None if valid is None else valid.flatten(0, 1)[None], results, level_for(kernel), kernel.device
+        picture, None if valid is None else valid.flatten(0, 1)[None], results, level_for(kernel, picture.shape[2:]), kernel.device
     )
     return image.view_as(main) if method.constraint is None else meet(method.constraint, image.to(kernel)).to(
         main

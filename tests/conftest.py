@@ -1,4 +1,5 @@
 import json
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -14,6 +15,9 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def seeded():
     torch.manual_seed(0)
+    yield
+    if "torch._dynamo" in sys.modules:  # or a second compilation of the layer would take its sizes as free
+        torch.compiler.reset()
 
 
 @pytest.fixture

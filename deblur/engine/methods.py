@@ -6,8 +6,8 @@ from typing import Any
 from .. import vi
 from .priors.base import Prior
 
-# In units of the noise. A picture is done when more would not show, but a user's own problem is solved closely.
-TOLERANCE, CLOSE_TOLERANCE = 0.13, 0.005
+CLOSE_TOLERANCE = 0.005  # in place of the prior's: a user's own problem is solved closely, whether that shows or not
+WITHOUT_INERTIA = 0.15  # of the tolerance. With θ near 0.9, Algorithm 3.2's steps add up to several times its residual
 # Inertia takes this many iterations to build up, and until then a small step says nothing of what is left.
 LEAST_ITERATIONS = 4
 MOST_ITERATIONS = 300
@@ -29,7 +29,10 @@ class Method:
 
     @property
     def tolerance(self) -> float:
-        return 0 if self.iterations else CLOSE_TOLERANCE if self.is_users_own else TOLERANCE
+        """For a step, in units of the noise."""
+        tolerance = CLOSE_TOLERANCE if self.is_users_own else self.prior.tolerance
+        has_inertia = self.solver == "itsegm" or isinstance(self.solver, vi.InertialTwoSubgradient)
+        return 0 if self.iterations else tolerance if has_inertia else WITHOUT_INERTIA * tolerance
 
 
 def _alpha(n: int) -> float:

@@ -12,7 +12,7 @@ from ..kernels.specs import Spec
 from ..tensors import arrays
 from . import stars
 from .blur import parametric
-from .blur.proposals import shakes, short_shake
+from .blur.proposals import shakes
 from .blur.pyramid import Pyramid
 from .blur.together import Search, run_together
 from .candidates import Candidate, Estimate
@@ -21,102 +21,96 @@ from .field.streaks import streak_fields
 from .field.turn import turning_fields
 from .given import Given
 from .observation import clipping_levels
-from .shortlist import Audition, Score, survivors
+from .shortlist import Audition, Score, best, survivors
+from .subject import subject_odds
 from .valid import without_foreign
 
 Progress = Callable[[float], None]
 
 SMALLEST_SIDE, SMALLEST_FIELD = 24, 160  # pixels
-# Log odds of a sharp subject: from which it must be shown to gain, and from which only a short shake could explain it.
-LIKELY_SHARP, PLAINLY_SHARP = 0.0, 2.0
-SUBJECT_GAIN, LEAST_GAIN, LEAST_ADDED = 0.45, 0.25, 0.1  # in dB
-MOST_CANDIDATES = 4
+# Log odds of a sharp subject: from which nothing is tried, and from which only a shake or an exact fit is undone.
+LIKELY_SHARP, MAYBE_SHARP = 0.0, -1.5
+LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
+MOST_CANDIDATES = 3
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
-GENTLE = 2.5
+GENTLE = 2.5  # a factor on the strength
 SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
 FLAT = "it is too small or too blank to tell"
-NOTHING_HELPED = (
-    "nothing that was tried made it better; --blur shake or --blur disk:RADIUS insists, and --region tries a part"
-)
+NOTHING_HELPED = "nothing that was tried made it better; --blur shake or --blur disk:RADIUS insists, --region tries a part"
 LOG = []
 
 
 @torch.no_grad()
 def estimated_blurs(batch: Tensor, given: Given, progress: Progress, kernel_alone: bool = False) -> list[Estimate]:
     """With `kernel_alone`, only `Estimate.kernel` counts, which spares work."""
-    searches = [
-        _search(
-            batch[n : n + 1],
-            selected(given, slice(n, n + 1)),
-            clipping,
-            (lambda share: None) if n else progress,
-            kernel_alone,
-        )
-        for n, clipping in enumerate(clipping_levels(batch, given))
-    ]
+    searches = []
+    for n, clipping in enumerate(clipping_levels(batch, given)):
+        one, shown = slice(n, n + 1), (lambda share: None) if n else progress
+        searches.append(_search(batch[one], selected(given, one), clipping, shown, kernel_alone))
     return [one._replace(kernel=arrays.unit_sum(one.kernel.to(given.strength))) for one in run_together(searches)]
 
 
-def _search(
-    picture: Tensor, given: Given, clipping: float | None, progress: Progress, kernel_alone: bool
-) -> Search[Estimate]:
+def _search(picture: Tensor, given: Given, clipping: float | None, progress: Progress, kernel_alone: bool) -> Search[Estimate]:
     # Stars are counts from a sensor. Eight bits have been through a tone curve, and take the usual way.
     if given.blur == "stars" or (given.blur == "auto" and picture.dtype != torch.uint8):
         valid = None if given.valid is None else given.valid[0]
         if (kernel := stars.star_kernel(picture[0], valid, clipping, insist=given.blur == "stars")) is not None:
             return Estimate(kernel, (Candidate(kernel, "stars", "the blur of its stars"),))
-    valid = without_foreign(picture, given.valid, None, [clipping], given.strength)[0]
-    pyramid = Pyramid(picture, valid, None if given.linear is False else given.tone, clipping, given.strength.device)
+    valid, device = without_foreign(picture, given.valid, None, [clipping], given.strength)[0], given.strength.device
+    pyramid = Pyramid(picture, valid, None if given.linear is False else given.tone, clipping, device)
     if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat:
         return _unchanged(FLAT)
-    audition, progress = Audition(picture, valid, given, clipping), progress
-    in_light = given.linear is not False
-
-    def scored(candidates: Sequence[Candidate]) -> list[Score]:
-        return audition.scores([one._replace(in_light=in_light) for one in candidates])
-
-    if given.blur == "shake":
-        shake = _best(scored((yield from shakes(pyramid, progress)))).candidate
-        return Estimate(shake.kernel, (shake._replace(in_light=None),))
-    odds = audition.subject_odds() if given.blur == "auto" and not given.is_subject else -math.inf
+    odds = subject_odds(picture, valid, pyramid) if given.blur == "auto" and not given.is_subject else -math.inf
     LOG[:] = [[odds], []]
-    if odds > PLAINLY_SHARP:
-        shake = (yield from short_shake(pyramid))._replace(in_light=in_light)
-        LOG[0].append(audition.subject_gain(shake))
-        if LOG[0][-1] < SUBJECT_GAIN:
-            return _unchanged(SHARP)
-
-    fits = yield from parametric.best_fits(pyramid)
-    scores = scored([Candidate.of(fit.spec) for fit in fits])
-    LOG[0] += [fits[0].loss, _best(scores).trust] if fits else []
-    if given.blur != "defocus":
-        scores += (shaken := scored((yield from shakes(pyramid, progress))))
-        LOG[0] += [_best(shaken).trust]
-    if not scores or _best(scores).trust < AGREEMENT:
-        scores += scored([Candidate.of(Spec("disk", (radius,))) for radius in RADII])
-        if min(pyramid.shape(0)) >= SMALLEST_FIELD:
-            fields = [Candidate.of_field(grid, "a softness") for grid in [lens_field(pyramid)] if grid is not None]
-            if given.blur != "defocus":
-                grids = turning_fields(pyramid, _best(shaken).candidate.kernel) + streak_fields(pyramid)
-                fields += [Candidate.of_field(grid, "a shake") for grid in grids]
-            scores += scored(fields)
-    leader = _best(scores).candidate
-    tones = [False, True] if given.linear is None else [given.linear]
-    variants = [leader._replace(in_light=light, gentleness=g) for light in tones for g in (1, GENTLE)]
-    scores += audition.scores([one for one in variants if (one.in_light, one.gentleness) != (leader.in_light, 1)])
-    LOG[1] = scores
-    if _best(scores).gain < LEAST_GAIN:
-        return _unchanged(NOTHING_HELPED)
     if odds > LIKELY_SHARP:
-        LOG[0].append(audition.subject_gain(_best(scores).candidate))
-        if LOG[0][-1] < SUBJECT_GAIN:
-            return _unchanged(SHARP)
-    chosen = tuple(one.candidate for one in survivors(scores, LEAST_ADDED, MOST_CANDIDATES))
-    return Estimate(chosen[0].kernel, chosen, is_judged=True)
+        return _unchanged(SHARP)
+    audition = Audition(picture, valid, given, clipping)
+    if given.blur == "shake":
+        shake = best(audition.in_best_tone((yield from shakes(pyramid, progress)))).candidate
+        return Estimate(shake.kernel, (shake,))
+
+    scores = yield from _single_kernels(pyramid, audition, given.blur == "defocus", progress)
+    single = best(scores)
+    if kernel_alone and _helps(single, scores, odds):
+        return Estimate(single.candidate.kernel)
+    if single.trust < AGREEMENT and not (single.candidate.is_exact and given.blur == "auto"):
+        scores += _fields(pyramid, audition, [one for one in scores if one.candidate.name == "shake"])
+    LOG[1] = scores
+    if not _helps(leader := best(scores), scores, odds):
+        return _unchanged(SHARP if odds > MAYBE_SHARP else NOTHING_HELPED)
+    if leader.trust < AGREEMENT:
+        scores += audition.scores([leader.candidate._replace(gentleness=GENTLE, in_light=light) for light in audition.tones])
+    rivals = survivors(leader, scores, LEAST_ADDED, len(RADII) if given.blur == "defocus" else MOST_CANDIDATES - 1)
+    kernel = (single if _helps(single, scores, odds) else leader).candidate.kernel
+    return Estimate(kernel, tuple(one.candidate for one in (leader, *rivals)), is_judged=True)
 
 
-def _best(scores: Sequence[Score]) -> Score:
-    return max(scores, key=lambda one: one.gain)
+def _single_kernels(pyramid: Pyramid, audition: Audition, only_round: bool, progress: Progress) -> Search[list[Score]]:
+    scores = audition.in_best_tone((yield from parametric.fitted_blurs(pyramid)))
+    if scores and best(scores).candidate.is_exact and best(scores).gain > LEAST_GAIN and not only_round:
+        return scores
+    if not only_round:
+        scores += audition.in_best_tone((yield from shakes(pyramid, progress)))
+    return scores if scores and best(scores).trust >= AGREEMENT else scores + audition.scores([Candidate.of(Spec("disk", (radius,))) for radius in (RADII if only_round else RADII[1:4])])
+
+
+def _fields(pyramid: Pyramid, audition: Audition, shaken: Sequence[Score]) -> list[Score]:
+    if min(pyramid.shape(0)) < SMALLEST_FIELD:
+        return []
+    fields = [Candidate.of_field(grid, is_shake=False) for grid in [lens_field(pyramid)] if grid is not None]
+    if shaken:
+        grids = turning_fields(pyramid, best(shaken).candidate.kernel) + streak_fields(pyramid)
+        fields += [Candidate.of_field(grid, is_shake=True) for grid in grids]
+    return audition.scores(fields)
+
+
+def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:
+    return score.gain > LEAST_GAIN and (odds <= MAYBE_SHARP or score.candidate.is_exact or _is_no_softness(score, scores))
+
+
+def _is_no_softness(score: Score, scores: Sequence[Score]) -> bool:
+    """Whether it gains far more than any round blur, which would undo a soft background just as well."""
+    return score.gain > LEAST_GAIN + 1.5 * max((one.gain for one in scores if one.candidate.is_round), default=0)
 
 
 def _unchanged(advice: str) -> Estimate:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 from torch import Tensor
 
 from ..kernels.field import middle_of
+from ..kernels.shapes import length_of
 from ..kernels.specs import Spec
 
-KERNEL_ERROR = 0.15
+KERNEL_ERROR = 0.15  # about what the kernels of a frame's quarters differ by
 
 
 class Candidate(NamedTuple):
@@ -18,21 +19,27 @@ class Candidate(NamedTuple):
     kernel_error: float = 0.0  # relative, of a kernel that was fitted tap by tap
     in_light: bool | None = None  # whether the blur came before the tone curve; None leaves that to be found
     gentleness: float = 1.0  # the factor on the strength
+    is_round: bool = False
+    support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
+    is_exact: bool = False  # the spectrum leaves no doubt of it
 
     @classmethod
     def of(cls, spec: Spec) -> "Candidate":
         size = spec.numbers[0]
         words = {"disk": f"a missed focus of {2 * size:.0f} px", "motion": f"a straight motion of {size:.0f} px"}
-        return cls(spec.kernel(), str(spec), words.get(spec.family, "an even softness"))
+        return cls(spec.kernel(), str(spec), words.get(spec.family, "an even softness"), is_round=spec.family != "motion")
 
     @classmethod
     def of_shake(cls, kernel: Tensor) -> "Candidate":
-        return cls(kernel, "shake", f"a shake of {max(kernel.shape)} px", kernel_error=KERNEL_ERROR)
+        return cls(kernel, "shake", f"a shake of {length_of(kernel):.0f} px", kernel_error=KERNEL_ERROR)
 
     @classmethod
-    def of_field(cls, grid: Tensor, cause: str) -> "Candidate":
-        description = f"{cause} of up to {max(grid.shape[2:])} px that varies over the frame"
-        return cls(middle_of(grid), "shake", description, grid, KERNEL_ERROR)
+    def of_field(cls, grid: Tensor, is_shake: bool) -> "Candidate":
+        """No flag gives a field. `--blur shake` is the nearest, and has always stood for a kernel with no name."""
+        middle = middle_of(grid)
+        if not is_shake:
+            return cls(middle, "shake", "a softness that varies over the frame", grid, is_round=True)
+        return cls(middle, "shake", f"a turn of the camera, {length_of(middle):.0f} px in the middle,", grid, KERNEL_ERROR)
 
 
 class Estimate(NamedTuple):

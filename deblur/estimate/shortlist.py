@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import torch
@@ -13,21 +12,21 @@ from torch.nn.functional import adaptive_avg_pool2d, avg_pool2d, grid_sample
 from ..engine import tiles
 from ..engine.methods import Method
 from ..engine.priors.tv import TotalVariationPrior
-from ..judge.focus import SUBJECT, sharpness
 from ..judge.greys import Greys, luma
 from ..judge.mixing import busyness, judged, level_for
-from ..judge.network import PLACE, around, by_place
+from ..judge.network import PLACE, by_place
 from ..tensors import patches
-from ..tensors.filters import block_mean, local_max, resized
+from ..tensors.filters import block_mean, resized
 from ..tensors.fourier import Shape
 from .blur import support
 from .candidates import Candidate
 from .given import Given
 from .observation import observed
+from .tone import lead_of_light
 
 CROP = 192  # pixels a side, at the scale at which a candidate is judged
-SUBJECTS, SUBJECT_CROP = 3, 112
 PARTS = 4  # along each side of a crop, whose gains are kept apart
+TONE_WEIGHT = 1.0  # dB for a pattern that is wholly there
 QUICK = Method(TotalVariationPrior(), iterations=3)
 
 
@@ -60,38 +59,26 @@ class Audition:
                 resized(by_place(valid[:, :1].float(), PLACE << self._map_level), tuple(self._busyness.shape[2:])).to(self._busyness) ** 8
             )
 
-    @cached_property
-    def _sharpness(self) -> Tensor:
-        logits = sharpness(self._greys(self._picture))
-        if self._valid is not None:  # a stamp or a border is no subject
-            known = 1 - local_max(by_place(1 - self._valid[:, :1].float()).sign().to(logits), SUBJECT // 2)
-            logits = logits.masked_fill(known < 1, float(logits.min()))
-        return around(logits, SUBJECT | 1)
+    @property
+    def tones(self) -> list[bool]:
+        """Whether the blur may have acted on the light, and on the stored values. A camera's way comes first."""
+        return [True, False] if self._given.linear is None else [self._given.linear]
 
-    def subject_odds(self) -> float:
-        """The log odds that the sharpest part of the picture is sharp."""
-        return float(self._sharpness.max())
-
-    def subject_gain(self, candidate: Candidate) -> float:
-        """What the candidate gains in the sharpest parts."""
-        level, frame, odds = (
-            level_for(candidate.kernel),
-            tuple(self._picture.shape[2:]),
-            self._sharpness[0, 0].cpu().clone(),
-        )
-        patch, corners = tuple(min(length, SUBJECT_CROP << level) for length in frame), []
-        for _ in range(SUBJECTS):
-            y, x = divmod(int(odds.argmax()), odds.shape[1])
-            odds[max(0, y - 2 * SUBJECT) : y + 2 * SUBJECT, max(0, x - 2 * SUBJECT) : x + 2 * SUBJECT] = -math.inf
-            middle = zip((y, x), patch, frame, strict=True)
-            corners.append(tuple(min(max(PLACE * at - side // 2, 0), length - side) for at, side, length in middle))
-        return self._scores([candidate], self._cut(corners, patch, level), level)[0].gain
+    def in_best_tone(self, candidates: Sequence[Candidate]) -> list[Score]:
+        """The judge chooses the tone curve, with the help of the pattern at the first kernel's zeros if it has any."""
+        if len(self.tones) == 1 or not candidates:
+            return self.scores(candidates)
+        kernel = candidates[0].kernel.to(self._given.strength)[None, None]
+        lead = lead_of_light(self._picture, self._valid, kernel, self._given.tone, self._clipping)
+        light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in self.tones)
+        return light if best(light).gain - best(stored).gain + TONE_WEIGHT * lead > 0 else stored
 
     def scores(self, candidates: Sequence[Candidate]) -> list[Score]:
         """In the same order. Those that are alike in scale and tone curve are solved as one batch."""
         kinds, found = defaultdict(list), dict[int, Score]()
+        candidates = [one._replace(in_light=self.tones[0]) if one.in_light is None else one for one in candidates]
         for n, one in enumerate(candidates):
-            kinds[level_for(one.kernel), one.in_light].append(n)
+            kinds[level_for(one.kernel, self._picture.shape[2:]), one.in_light].append(n)
         for (level, _), numbers in kinds.items():
             crops = self._crops[level] = self._crops.get(level) or self._busy_crops(level)
             found.update(zip(numbers, self._scores([candidates[n] for n in numbers], crops, level), strict=True))
@@ -171,13 +158,17 @@ def _kernels_at(candidate: Candidate, middles: Tensor, level: int) -> Tensor:
     return kernels
 
 
-def survivors(scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
-    """The best, and then each that adds at least `least_gain` to the mix of those before it."""
-    chosen, reached = list[Score](), torch.zeros_like(scores[0].gains)
+def best(scores: Sequence[Score]) -> Score:
+    return max(scores, key=lambda one: one.gain + one.candidate.support)
+
+
+def survivors(leader: Score, scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
+    """Each that adds at least `least_gain` to the mix of the leader and those before it."""
+    chosen, reached = list[Score](), leader.gains.clamp_min(0)
     while len(chosen) < most:
         added = [float((one.gains - reached).clamp_min(0).sum()) for one in scores]
         if not max(added) > least_gain:
             break
-        chosen.append(best := scores[added.index(max(added))])
-        reached = reached.maximum(best.gains)
+        chosen.append(scores[added.index(max(added))])
+        reached = reached.maximum(chosen[-1].gains)
     return chosen

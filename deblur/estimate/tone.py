@@ -25,8 +25,6 @@ SMALLEST_SIDE, MOST_PIXELS = 32, 400_000
 def blurred_in_light(
     batch: Tensor, valid: Tensor | None, kernel: Tensor, tone: ToneCurve, clippings: list[float | None]
 ) -> list[bool]:
-    if min(batch.shape[2:]) < SMALLEST_SIDE:
-        return [False] * len(batch)
     ones = [slice(n, n + 1) for n in range(len(batch))]
     return [
         lead_of_light(batch[one], selected(valid, one), selected(kernel, one), tone, clipping) > LEAST_LEAD
@@ -38,6 +36,8 @@ def lead_of_light(
     picture: Tensor, valid: Tensor | None, kernel: Tensor, tone: ToneCurve, clipping: float | None
 ) -> float:
     """The share of its pattern that blurred light finds in the stored values, less that of the converse."""
+    if min(picture.shape[2:]) < SMALLEST_SIDE:
+        return 0.0
     stored = sampled(picture, kernel)[0].transpose(0, 1).to(kernel)
     busiest = stored.std((2, 3)).mean(1).argsort(descending=True)[: max(1, MOST_PIXELS // stored[0, 0].numel())]
     stored = stored[busiest]

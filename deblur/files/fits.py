@@ -37,7 +37,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         require_size(sum(math.prod(hdu.shape) for hdu in images.values()), 1, max_pixels)
         if sum(math.prod(hdu.shape[:-2]) for hdu in images.values()) > MAX_PAGES:
             raise ValueError(f"it has more planes than the limit of {MAX_PAGES:,}")
-        spans = [(one["hdrLoc"], one["datLoc"] + one["datSpan"]) for one in map(file.fileinfo, range(len(hdus)))]
+        spans = [(one["hdrLoc"], one["datLoc"] + one["datSpan"]) for one in (hdu.fileinfo() for hdu in hdus)]
         native = Native(
             _stored(path, spans, skipped=set(images)),
             {n: (_mended(hdu.header), tuple(hdu.shape)) for n, hdu in images.items()},

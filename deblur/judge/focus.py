@@ -1,21 +1,35 @@
-"""Whether a photograph has a sharp subject. Then any softness elsewhere in it is the photographer's."""
+"""The network that tells a sharp place from a blurred one."""
+
+import math
 
 import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
-from .greys import in_tiles
+from ..tensors.filters import block_mean, local_max
+from .greys import Greys, in_tiles
 from .mixing import stored
-from .network import picture_planes, unet
+from .network import by_place, picture_planes, unet
 
 SUBJECT = 12  # places a side of the smallest subject
+SCREEN = 1500  # pixels along the longer side. A softness that shows only in a larger copy is any lens's own
+
+
+def screen_level(frame: tuple[int, ...]) -> int:
+    """How often a picture is halved to fit a screen."""
+    return max(0, min(math.ceil(math.log2(max(frame) / SCREEN)), int(math.log2(min(frame) / 256))))
 
 
 @torch.no_grad()
-def sharpness(grey: Tensor) -> Tensor:
-    """For each place of (B, 1, H, W), the log odds that it is sharp."""
+def best_logit(picture: Tensor, valid: Tensor | None, level: int, device: torch.device) -> float:
+    """The log odds that the sharpest part of (1, C, H, W) is sharp, once that is halved `level` times."""
+    grey = Greys(picture, valid, device)(picture, level)
     weights = stored("focus").like(grey)
-    return in_tiles(lambda tile: unet(weights, picture_planes(tile)), grey)
+    logits = in_tiles(lambda tile: unet(weights, picture_planes(tile)), grey)
+    if valid is not None:  # a stamp or a border is no subject
+        hidden = by_place(block_mean((~valid.all(1, keepdim=True)).float(), 2**level)).sign().to(device)
+        logits = torch.lerp(logits, logits.min(), local_max(hidden, SUBJECT // 2))
+    return float(by_subject(logits).max())
 
 
 def by_subject(places: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..kernels.shapes import length_of
 from ..tensors import arrays
 from ..tensors.filters import resized
 from ..tensors.weights import StoredWeights
@@ -16,7 +17,8 @@ from .greys import Greys, in_tiles
 from .network import around, by_place
 from .verdicts import Verdicts, verdicts
 
-LONGEST_SEEN = 56  # pixels. A longer blur is judged on a reduced copy, since training had few
+LARGE = 4_000_000  # pixels, from which time counts for more than the last detail
+LONGEST_SEEN = 64  # pixels. A longer blur is judged on a reduced copy, since training had few
 # Of the main candidate's change. Blending in the rest could gain at most a hundredth of that change's energy.
 AGREEMENT = 0.9
 ROWS = 256  # that are mixed at a time
@@ -32,8 +34,10 @@ def stored(name: str) -> StoredWeights:
     return StoredWeights(Path(__file__).with_name(f"{name}.safetensors"))
 
 
-def level_for(kernel: Tensor) -> int:
-    return max(0, math.ceil(math.log2(max(kernel.shape[-2:]) / LONGEST_SEEN)))
+def level_for(kernel: Tensor, frame: Sequence[int]) -> int:
+    """How often to halve a picture that is restored under this kernel, before it is judged."""
+    longest = LONGEST_SEEN if math.prod(frame) < LARGE else LONGEST_SEEN / 2
+    return max(0, math.ceil(math.log2(length_of(kernel) / longest)))
 
 
 @torch.no_grad()

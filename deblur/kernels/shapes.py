@@ -61,6 +61,14 @@ def trace(rows: Tensor, columns: Tensor) -> Tensor:
     return unit_sum(shares(rows) @ shares(columns).T)
 
 
+def length_of(kernel: Tensor) -> float:
+    """That of an even, straight motion with the same spread along its longest axis; at least 1."""
+    taps = kernel.detach().cpu().float().reshape(-1, *kernel.shape[-2:]).mean(0).clamp_min(0)
+    places = torch.cartesian_prod(*map(torch.arange, taps.shape)).T.to(taps)
+    variance = torch.linalg.eigvalsh(torch.cov(places, correction=0, aweights=taps.flatten()))[-1]
+    return math.sqrt(1 + 12 * max(float(variance), 0))
+
+
 def unit_sum(weights: Tensor) -> Tensor:
     return (weights / weights.sum()).to(torch.get_default_dtype())
 

@@ -22,6 +22,7 @@ class Regulariser(NamedTuple):
 
 class Prior:
     name: str
+    tolerance = 0.13  # a step of this many sigmas of the noise no longer shows
     counts_photons = False  # it measures photon noise itself, and takes no other
     is_default = False  # the examination may put a better one in its place
     is_users_own = False  # it sees whole pictures in their stored values, and its minimum is wanted exactly

@@ -10,6 +10,7 @@ CURVATURE = 12.0  # of total variation's greatest. So heavy an inner product kee
 
 class NoPrior(ConvexPrior):
     name = "none"
+    tolerance = 1.0  # what is left after a step the size of the noise is mostly noise
     photon_iterations = 20
 
     def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:

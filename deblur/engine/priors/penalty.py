@@ -68,7 +68,7 @@ def _curvature(slope: Callable[[Tensor], Tensor], noise: Tensor, canvas: Canvas)
     places = torch.arange(math.prod(canvas.data.shape[1:]), device=noise.device)
     # White like noise, but the same every time, and with no draw from the user's generator.
     grain = ((places * places % 8191 * places + places // 8191 * 4093) % 8191 / 4095 - 1).view(canvas.data.shape[1:])
-    probe = noise.detach() * canvas.embed(canvas.crop(grain.to(noise)))
+    probe = noise * canvas.embed(canvas.crop(grain.to(noise)))
     asked, answered = (fourier.forward(one, canvas.shape) for one in (probe, (slope(probe) - slope(-probe)) / 2))
     position = (canvas.laplacian / canvas.laplacian.max()).sqrt() * (BANDS - 1)
     curvature = torch.zeros_like(noise)
@@ -76,4 +76,4 @@ def _curvature(slope: Callable[[Tensor], Tensor], noise: Tensor, canvas: Canvas)
         share = (1 - (position - band).abs()).clamp_min(0)
         energies = [(share * fourier.power(one)).sum(each(one), keepdim=True) + 1e-20 for one in (answered, asked)]
         curvature = curvature + share * (energies[0] / energies[1]).sqrt()
-    return curvature.detach()
+    return curvature

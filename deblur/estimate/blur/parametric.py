@@ -10,6 +10,7 @@ from torch.nn.functional import avg_pool2d
 
 from ...kernels.specs import Spec
 from ...tensors.filters import local_max
+from ..candidates import Candidate
 from .likelihood import Likelihood, Model
 from .pyramid import Pyramid
 from .together import Search
@@ -17,6 +18,9 @@ from .together import Search
 MAX_SIGMA, MAX_RADIUS, MAX_LENGTH = 14.0, 42.0, 84.0
 # Losses this close are a tie, which goes to a plain Gaussian.
 TIE = 3e-3
+# Gains in likelihood past which nothing else is tried. Shake often resembles a straight motion, and rarely a round blur.
+EXACT, LARGE = {"gaussian": 0.065, "disk": 0.065, "motion": 0.1}, 1_500_000
+DECIBELS_PER_NAT = 10  # the judge sees that a result is good, but the spectrum tells best which of two good ones is right
 NO_BLUR = Spec("box", (1,))
 
 
@@ -25,15 +29,22 @@ class Fit(NamedTuple):
     spec: Spec
 
 
-def best_fits(pyramid: Pyramid) -> Search[list[Fit]]:
-    """The best of each family that could still win, the best first."""
+def fitted_blurs(pyramid: Pyramid) -> Search[list[Candidate]]:
+    """The best of each family that could still win."""
     view = pyramid.spectral_view(256, 16)
     likelihood = view.likelihood()
     fits = yield from refined_fits(likelihood, (yield from coarse_fits(likelihood)))
     if pyramid.tone is not None and fits[0].spec.family != "gaussian":  # zeros are deepest under the right curve
         (in_light,) = yield from refined_fits(view.likelihood(in_light=True), [fits[0]._replace(loss=0)])
         fits[0] = min(fits[0], in_light)
-    return [fit for fit in fits if fit.loss < 0]
+    # In a large frame, the bright core of a long shake can pass for the whole blur.
+    spec, gain = fits[0].spec, -fits[0].loss
+    is_exact = gain > EXACT[spec.family] * (1 if math.prod(pyramid.shape(0)) < LARGE else 2)
+    return [
+        Candidate.of(_understated(fit.spec))._replace(support=-DECIBELS_PER_NAT * fit.loss, is_exact=is_exact)
+        for fit in fits[: 1 if is_exact else None]
+        if fit.loss < 0
+    ]
 
 
 def coarse_fits(likelihood: Likelihood) -> Search[list[Fit]]:
@@ -59,8 +70,12 @@ def refined_fits(likelihood: Likelihood, coarse: list[Fit]) -> Search[list[Fit]]
     fits = [fit for fit in coarse if fit.loss < coarse[0].loss + 0.05]
     for step in 1.0, 0.6, 0.3, 0.15:
         fits = list(map(min, fits, (yield from _best(likelihood, [_neighbours(fit.spec, step) for fit in fits]))))
-    fits.sort(key=lambda fit: fit.loss - TIE * _is_whole_gaussian(fit.spec))
-    return fits
+    return sorted(fits, key=lambda fit: fit.loss - TIE * _is_whole_gaussian(fit.spec))
+
+
+def _understated(spec: Spec) -> Spec:
+    """A Gaussian has no zeros to pin its size, takes in the scene's own softness, and rings if it is too wide."""
+    return _gaussian(0.94 * spec.numbers[1]) if _is_whole_gaussian(spec) else spec
 
 
 def _is_whole_gaussian(spec: Spec) -> bool:

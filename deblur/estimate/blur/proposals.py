@@ -22,7 +22,7 @@ FIRST_EDGE_COST, LAST_EDGE_COST = 0.3, 0.04  # the price falls, so that the stro
 STAGES = (130**2, 280**2, 565**2)  # pixels of a level
 # By stage: small, medium and large levels; then those seen only in a crop, at full size and in a camera's whole frame.
 ROUNDS, SURVIVORS = (14, 12, 7, 4, 14), (4, 3, 2, 1, 1)
-CROP, SHORT_CROP, WHOLE_FRAME = 400, 320, 4
+CROP, WHOLE_FRAME = 400, 4
 NEW_STARTS_UNDER = (22, 22, 9, 0, 0)  # the leader's reach
 LIGHT_IF_OVER = -0.2  # cameras blur the light, so a near tie goes to that
 LONGEST_BY_EDGES = (math.inf, math.inf, 24, 0, 12)  # the reach past which no finer level looks at edges
@@ -89,14 +89,6 @@ def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[list[C
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
         kernel = yield from polished(pyramid, finer, kernel, in_light, level > 0)
     return [Candidate.of_shake(support.trimmed(one)) for one in (kernel, rough)]
-
-
-def short_shake(pyramid: Pyramid) -> Search[Candidate]:
-    """A quick look for a shake of a few pixels, which can pass for none."""
-    (kernel,) = yield [
-        _rounds(pyramid.view(0, SHORT_CROP), Proposal(_first_kernel(pyramid.device), RECIPES[0]), stage=1)
-    ]
-    return Candidate.of_shake(support.trimmed((yield from polished(pyramid, 0, kernel, False, False))))
 
 
 def _entrants(pyramid: Pyramid, survivors: list[Proposal], stage: int) -> list[Proposal]:

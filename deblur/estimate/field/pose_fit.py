@@ -1,6 +1,7 @@
 """The poses at one scale. Strong edges give them their shape, and the spectrum their weights."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -20,13 +21,20 @@ TILES = 5  # along the longer side, at most
 SMALLEST_TILE, LARGEST_TILE = 36, 112  # pixels a side
 SMALLEST_CROP, LARGEST_CROP = 64, 128  # likewise, for a spectrum
 ROUNDS, FIRST_EDGE_COST, LAST_EDGE_COST = 6, 0.15, 0.03
-FIT_STEPS, RIDGE = 12, 0.2
-SPECTRAL = Climb(steps=20, rate=0.14, anchor=0.005)
-# Of the peak, times the side. A longer path spreads its light over more poses, and its quick stretches are faint.
-PEAK_CUT = 0.55
+FIT_STEPS = 12
 
 
-def fitted_to_edges(view: View, poses: Tensor) -> Tensor:
+class Temper(NamedTuple):
+    peak_cut: float  # the share of the peak under which a pose is dropped
+    ridge: float
+    climb: Climb
+
+
+# A long path's quick stretches are faint, and must be found at coarse scales. At fine ones, what is faint is haze.
+LOOSE, TIGHT = Temper(0.025, 0.2, Climb(steps=20, rate=0.14, anchor=0.005)), Temper(0.06, 0.05, Climb(steps=16))
+
+
+def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:
     picture, rolls, side = view.light, len(poses), poses.shape[-1]
     frame, local = tuple(picture.shape[2:]), geometry.local_side(poses)
     counts = [min(TILES, max(2, round(length / max(SMALLEST_TILE, max(frame) / TILES)))) for length in frame]
@@ -50,13 +58,12 @@ def fitted_to_edges(view: View, poses: Tensor) -> Tensor:
         votes = 1 / (energies + energies.mean() / 2 + 1e-12)
         votes = votes / ((votes * energies).sum() + 1e-12)
         poses = _improved(
-            poses, back, fourier.transfer(normal * votes, grid).real, fourier.transfer(slope * votes, grid), grid
-        )
+            poses, back, fourier.transfer(normal * votes, grid).real, fourier.transfer(slope * votes, grid), grid, temper)
         kernels = geometry.local_kernels(poses, places)
     return poses
 
 
-def fitted_to_spectra(view: View, poses: Tensor) -> tuple[Tensor, float]:
+def fitted_to_spectra(view: View, poses: Tensor, temper: Temper) -> tuple[Tensor, float]:
     """And their loss, as in `Likelihood`. Edges favour the poses that are bright already, and this evens that out."""
     frame = tuple(view.light.shape[2:])
     side = min(max(SMALLEST_CROP, min(min(frame) // 3, LARGEST_CROP)), min(frame)) // 8 * 8
@@ -70,7 +77,7 @@ def fitted_to_spectra(view: View, poses: Tensor) -> tuple[Tensor, float]:
     power = patches.periodogram(crops[0, 0], shape).flatten(1)[:, model.bins]
     power = power / (power.mean(1, keepdim=True) + 1e-20) + 1e-10
     turns = geometry.shifts(geometry.places_of(corners, shape, frame, poses), len(poses) // 2, shape)
-    found, losses = likeliest(poses[None], power, model, SPECTRAL, turns)
+    found, losses = likeliest(poses[None], power, model, temper.climb, turns)
     return found[0], float(losses.mean())
 
 
@@ -86,19 +93,18 @@ def fitted_to_kernels(kernels: Tensor, places: Tensor, poses: Tensor) -> Tensor:
         overlap = fourier.inverse(present * seen.conj() * torch.exp(-fourier.laplacian(grid, poses)), grid)
         best = overlap.flatten(1).argmax(1).view(-1, 1, 1, 1)
         misfit = seen * fourier.shift((best // grid[1]).to(poses), (best % grid[1]).to(poses), grid) - present
-        poses = _improved(poses, back, torch.ones_like(misfit.real), misfit, grid)
+        poses = _improved(poses, back, torch.ones_like(misfit.real), misfit, grid, TIGHT)
     return poses
 
 
-def _improved(poses: Tensor, back: Tensor, normal: Tensor, slope: Tensor, grid: Shape) -> Tensor:
+def _improved(poses: Tensor, back: Tensor, normal: Tensor, slope: Tensor, grid: Shape, temper: Temper) -> Tensor:
     """From the spectra of each place's normal equations. `back` undoes each difference between two rolls."""
     rolls, side = len(poses), poses.shape[-1]
     pull = fourier.inverse((back[:, rolls // 2 : rolls // 2 + rolls] * slope).sum(0), grid)
     fitted = _least_squares(
-        poses, (back * normal).sum(0), pull.roll((side // 2, side // 2), (1, 2))[:, :side, :side], grid
-    )
+        poses, (back * normal).sum(0), pull.roll((side // 2, side // 2), (1, 2))[:, :side, :side], grid, temper.ridge)
     smooth = support.smoothed(fitted[None])[0]
-    poses = fitted * (smooth > PEAK_CUT / side * smooth.max()) + 1e-9 * poses
+    poses = fitted * (smooth > temper.peak_cut * smooth.max()) + 1e-9 * poses
     return poses / poses.sum()
 
 
@@ -124,7 +130,7 @@ def _busiest(picture: Tensor, patch: Shape, counts: list[int]) -> list[Shape]:
     ]
 
 
-def _least_squares(start: Tensor, gram: Tensor, pull: Tensor, grid: Shape) -> Tensor:
+def _least_squares(start: Tensor, gram: Tensor, pull: Tensor, grid: Shape, ridge: float) -> Tensor:
     """Non-negative, by accelerated projected gradients. The normal matrix is a convolution along all three axes."""
     rolls, side = len(start), start.shape[-1]
     shape = (fourier.fast_length(len(gram), 1), *grid)
@@ -137,8 +143,8 @@ def _least_squares(start: Tensor, gram: Tensor, pull: Tensor, grid: Shape) -> Te
     target, probe = pull + applied(start), torch.ones_like(start)
     for _ in range(3):  # the power method, for the longest step that is safe
         probe = applied(probe / (probe.norm() + 1e-20))
-    step, poses, ahead = 1 / (1.2 * probe.norm() + RIDGE), start, start
+    step, poses, ahead = 1 / (1.2 * probe.norm() + ridge), start, start
     for n in range(FIT_STEPS):
-        following = (ahead + step * (target - applied(ahead) - RIDGE * ahead)).clamp_min(0)
+        following = (ahead + step * (target - applied(ahead) - ridge * ahead)).clamp_min(0)
         poses, ahead = following, torch.lerp(following, poses, -n / (n + 3))
     return poses

@@ -19,7 +19,7 @@ from ..blur import support
 ROLL_STEP = 1.5  # pixels at a corner, where neighbouring rolls must still overlap
 ROOM = 1, 3, 3  # steps by which the poses may grow along each axis, at each scale
 MOST_REACH = 8, 26, 26
-FAINT = 0.02  # of the peak
+FAINT, HAZE = 0.03, 0.065  # of the peak: what a scale leaves room for, and what a finished kernel does without
 MOST_NODES = 7
 
 
@@ -78,6 +78,15 @@ def zoomed(poses: Tensor, zoom: float) -> Tensor:
     return poses / poses.sum()
 
 
+def thinned(poses: Tensor) -> Tensor:
+    """A path is a ridge above its surroundings, and a haze is not."""
+    surroundings = poses[None]
+    for _ in range(8):
+        surroundings = support.smoothed(surroundings)
+    ridge = (poses - surroundings[0]).clamp_min(0) + 1e-12
+    return ridge / ridge.sum()
+
+
 def of_kernel(kernel: Tensor, zoom: float) -> Tensor:
     """A camera that hardly rolled, from one kernel (h, w) that is shrunk by `zoom`."""
     kernel = support.padded(kernel, (max(kernel.shape) | 1,) * 2)[None, None]
@@ -92,7 +101,7 @@ def grid_of(poses: Tensor, pixel: float, frame: Shape) -> Tensor:
     nodes = min(max(math.ceil(2 * ROLL_STEP * reaches(poses)[0]), 3) | 1, MOST_NODES)
     kernels = local_kernels(poses, middles(nodes, frame, poses), centred=True)
     smooth = support.smoothed(kernels)
-    kernels = support.unit_sum(kernels.clamp_min(0) * (smooth > FAINT * smooth.amax((2, 3), keepdim=True)))
+    kernels = support.without_islands(support.unit_sum(kernels.clamp_min(0) * (smooth > HAZE * smooth.amax((2, 3), keepdim=True))))
     if pixel > 1:
         kernels = support.resampled(kernels, math.ceil(kernels.shape[-1] * pixel) | 1, pixel)
         kernels = support.unit_sum(kernels * (kernels > 1e-3 * kernels.amax((2, 3), keepdim=True)))

@@ -12,12 +12,13 @@ from ...tensors import fourier
 from ..blur import support
 from ..blur.pyramid import Pyramid
 from . import poses
-from .pose_fit import fitted_to_kernels, fitted_to_spectra
+from .pose_fit import TIGHT, fitted_to_kernels, fitted_to_spectra
 
 SEEN_SIDE, THICKEST = 1200, 9  # pixels: of the copy that is searched, and of a streak in it
 SHORTEST, LONGEST = 8, 90
 FEWEST, MOST = 3, 20
 ALIKE = 0.72  # as a correlation
+FAINTEST = 1.5  # of the picture's contrast, in light
 FOOT = 0.15  # of a streak's peak, down to which it is followed
 
 
@@ -33,7 +34,7 @@ def streak_fields(pyramid: Pyramid) -> list[Tensor]:
         2**level / zoom,
     )
     # Edges are of no help here, since a streak would pass for a sharp line.
-    polished, _ = fitted_to_spectra(pyramid.reduced(pixel), fitted)
+    polished, _ = fitted_to_spectra(pyramid.reduced(pixel), fitted, TIGHT)
     return [poses.grid_of(one, pixel, pyramid.shape(0)) for one in (fitted, polished)]
 
 
@@ -43,7 +44,7 @@ def _streaks(pyramid: Pyramid) -> tuple[Tensor, Tensor, int] | None:
     light = pyramid.view(level, max(pyramid.shape(level))).light[0, 0].numpy(force=True)
     smooth = ndimage.gaussian_filter(light, 0.8)
     marks = smooth - ndimage.grey_opening(smooth, THICKEST)
-    peaks = np.argwhere((marks == ndimage.maximum_filter(marks, SHORTEST * 2)) & (marks > 0.1 * marks.max()))
+    peaks = np.argwhere((marks == ndimage.maximum_filter(marks, SHORTEST * 2)) & (marks > max(0.1 * marks.max(), FAINTEST)))
     found = {}
     for y, x in peaks[np.argsort(-marks[tuple(peaks.T)], kind="stable")][: 6 * MOST]:
         top, left = max(0, y - LONGEST), max(0, x - LONGEST)

@@ -1,0 +1,46 @@
+"""Whether a photograph has a sharp subject. Then any softness elsewhere in it is the photographer's."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from ..judge.focus import best_logit, screen_level
+from ..tensors.filters import local_max
+from .blur.pyramid import Pyramid
+
+# Of the network's logit, of the edges' width, and the offset: a logistic fit by scripts/fit_subject.py.
+COEFFICIENTS = (1.06, -1.61, 3.0)
+WIDEST = 3.7  # pixels, from the same script: 19 of 20 good pictures have narrower edges
+
+
+def subject_odds(picture: Tensor, valid: Tensor | None, pyramid: Pyramid) -> float:
+    """The log odds that it has one."""
+    (logit, width), (of_logit, of_width, offset) = cues(picture, valid, pyramid), COEFFICIENTS
+    return min(of_logit * logit + of_width * width + offset, math.inf if width < WIDEST else 0)
+
+
+def cues(picture: Tensor, valid: Tensor | None, pyramid: Pyramid) -> tuple[float, float]:
+    """Edges that run along a shake fool the network, and grain fools the measure of width."""
+    level = screen_level(pyramid.shape(0))
+    view = pyramid.view(level, 192, 16, overlap=2)
+    return best_logit(picture, valid, level, pyramid.device), min(_edge_width(view.stored, view.trusted), 8)
+
+
+def _edge_width(crops: Tensor, known: Tensor) -> float:
+    """In pixels: that of the sharpest crop's strong edges, in the direction in which they are widest."""
+    # A little smoothing along each edge keeps noise from passing as sharpness.
+    smooth = (crops[:, :, 1:] + crops[:, :, :-1])[..., 1:] / 4 + (crops[:, :, 1:] + crops[:, :, :-1])[..., :-1] / 4
+    across, down = smooth.diff(dim=3), smooth.diff(dim=2)
+    across, down = across[:, :, 1:] + across[:, :, :-1], down[..., 1:] + down[..., :-1]
+    # What is not known must neither count as an edge, nor raise the height of the edges near it.
+    counts = 1 - local_max(1 - known, 3)[:, :, 1:, 1:]
+    height = (local_max(smooth - 1e3 * (1 - counts), 12) + local_max(-smooth - 1e3 * (1 - counts), 12))[:, :, 1:, 1:]
+    height = height.clamp_min(0.6 * height.flatten()[::37].quantile(0.9).clamp_min(0) + 1e-6)
+    share = (1 - local_max(1 - counts, 1))[:, :, 1:, 1:] / (2 * height)
+    across, down, steepest = across * share, down * share, []
+    for angle in (turn * math.pi / 8 for turn in range(8)):
+        steepness = torch.add(across * math.cos(angle), down, alpha=math.sin(angle)).abs_().flatten(1)
+        steepest.append(steepness.topk(max(1, steepness.shape[1] // 500)).values)
+    slopes = torch.stack(steepest)  # (directions, crops, steepest first)
+    return 1 / (float(slopes[:, :, max(1, slopes.shape[2] // 4) - 1].amin(0).max()) + 1e-6)
