@@ -11,7 +11,7 @@ from .accept import Request
 from .engine import tiles
 from .engine.constraints import meet
 from .engine.formation import Photons
-from .engine.methods import ROUGH_ITERATIONS, Method
+from .engine.methods import LEAST_ITERATIONS, ROUGH_ITERATIONS, Method
 from .engine.solving import squared_error
 from .engine.trace import Trace
 from .estimate.blur.support import padded
@@ -69,7 +69,7 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
     before = zeros if request.reference is None else squared_error(observation.picture, observation).detach()[None]
     method, restored_share = replace(request.method, prior=group.prior), 1.0
     if formation.kernel[0, 0].numel() > 1 or method.constraint is not None:
-        method = replace(method, most_iterations=group.most_iterations)
+        method = replace(method, most_iterations=ROUGH_ITERATIONS) if group.is_rough else method
         image, trace = tiles.run(observation, method, tiles.part_of(progress, 0, 1 + len(group.rivals)))
         if group.is_judged:
             image, restored_share = _judged(image, group, method, progress)
@@ -102,13 +102,18 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
 def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progress) -> tuple[Tensor, float]:
     """The mix of one picture's candidates, and the share of the frame that it restores."""
     observation, count = group.observation, 1 + len(group.rivals)
-    method = replace(method, most_iterations=ROUGH_ITERATIONS)
+    method = replace(method, most_iterations=LEAST_ITERATIONS + 1)  # they only fill in where the main one fails
     others = [tiles.run(one, method, tiles.part_of(progress, n, count))[0] for n, one in enumerate(group.rivals, 1)]
     # Channels that were solved apart are judged together.
     picture, *results = (one.flatten(0, 1)[None] for one in (observation.picture, main, *others))
     valid, kernel = observation.formation.valid, observation.formation.kernel
     image, share = mix(
-        picture, None if valid is None else valid.flatten(0, 1)[None], results, level_for(kernel, picture.shape[2:]), kernel.device
+        picture,
+        None if valid is None else valid.flatten(0, 1)[None],
+        results,
+        level_for(kernel, picture.shape[2:]),
+        kernel.device,
+        group.is_rough,
     )
     return image.view_as(main) if method.constraint is None else meet(method.constraint, image.to(kernel)).to(
         main

@@ -33,7 +33,12 @@ def versions(path: Path, rng: Generator) -> Iterator[tuple[np.ndarray, bool]]:
         round_one = round_blur(rng, rng.uniform(1.3, 3)).kernel()[None, None]
         blur = turned_grid(scene.shape, length, 0.4 * length, rng)[1::3, 1::3] if rng.random() < 0.8 else round_one
         yield frame(light, blur, camera, rng).blurred, False
-        yield np.asarray(picture) if rng.random() < 0.5 else frame(light, NO_BLUR.kernel()[None, None], camera, rng).blurred, True
+        yield (
+            np.asarray(picture)
+            if rng.random() < 0.5
+            else frame(light, NO_BLUR.kernel()[None, None], camera, rng).blurred,
+            True,
+        )
 
 
 def main(folders: list[str]) -> None:

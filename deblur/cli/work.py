@@ -6,6 +6,7 @@ from torch import Tensor
 from ..accept import Source, accept
 from ..answer import Progress, answer
 from ..choices import ESTIMATED
+from ..kernels.field import Field
 from .arguments import Options
 from .parts import Part, has_tone_curve, pages_with, tensor_of
 from .report import PageReport
@@ -23,6 +24,8 @@ def restore(parts: list[Part], options: Options, device: torch.device, progress:
     noise = options.noise
     if isinstance(noise, float):
         noise = None if options.simulate else noise * page.white
+    # A simulated field acts on the stored values unless --linear is given, which no camera's does.
+    linear = bool(options.linear) if options.simulate and isinstance(first.kernel, Field) else options.linear
     request = accept(
         _stacked([part.values for part in parts]),
         str(options.blur) if estimated else first.kernel,
@@ -35,7 +38,7 @@ def restore(parts: list[Part], options: Options, device: torch.device, progress:
         if first.sharp is None
         else _stacked([tensor_of([one.colour for one in part.sharp or []], part.is_volume) for part in parts]),
         mask=None if first.valid is None else _stacked([part.valid for part in parts if part.valid is not None]),
-        linear=options.linear if has_tone_curve(page) else False,
+        linear=linear if has_tone_curve(page) else False,
         volume=first.is_volume,
         voxel=first.voxel,
         region=options.region,

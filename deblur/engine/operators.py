@@ -65,6 +65,9 @@ class VaryingConvolution:
         self._margins = min(height + 8, shape[0]), min(width + 8, shape[1])
         extra = 2 * self._margins[0], 2 * self._margins[1]
         self._wide = Patches(grid.from_corner((-rows.start, -columns.start)), shape, extra)
+        # A patch's own kernel is wrong by this much at its rim. Undoing what is that unsure would ring for long.
+        steps = [fourier.power(self._wide.transfers.diff(dim=axis)).flatten(0, 1) for axis in (0, 1)]
+        self._doubt = sum(step.sum(0) / max(1, len(step)) for step in steps)
 
     def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
         scene = fourier.inverse(spectrum, self._shape, norm)
@@ -77,7 +80,7 @@ class VaryingConvolution:
     def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
         wide, (down, across) = self._wide, self._margins
         penalty = fourier.turned(penalty[(None,) * (4 - penalty.ndim)], self._shape, wide.shape[::-1]).mT[:, :, None]
-        gains = (row.conj() / (fourier.power(row) + penalty) for row in wide.transfers)
+        gains = (row.conj() / (fourier.power(row) + penalty + self._doubt) for row in wide.transfers)
         fades = [_fade(*along, picture) for along in zip(wide.shape, wide.read, self._margins, strict=True)]
         scene = wide.filtered(pad(picture, (across, across, down, down), "circular"), gains, fades)
         return fourier.forward(scene, self._shape)

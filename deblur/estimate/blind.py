@@ -33,11 +33,13 @@ LIKELY_SHARP, MAYBE_SHARP = 0.0, -1.5
 LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
 MOST_CANDIDATES = 3
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
+DEPTH_ERROR = 0.05
 GENTLE = 2.5  # a factor on the strength
 SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
 FLAT = "it is too small or too blank to tell"
-NOTHING_HELPED = "nothing that was tried made it better; --blur shake or --blur disk:RADIUS insists, --region tries a part"
-LOG = []
+NOTHING_HELPED = (
+    "nothing that was tried made it better; --blur shake or --blur disk:RADIUS insists, --region tries a part"
+)
 
 
 @torch.no_grad()
@@ -50,7 +52,9 @@ def estimated_blurs(batch: Tensor, given: Given, progress: Progress, kernel_alon
     return [one._replace(kernel=arrays.unit_sum(one.kernel.to(given.strength))) for one in run_together(searches)]
 
 
-def _search(picture: Tensor, given: Given, clipping: float | None, progress: Progress, kernel_alone: bool) -> Search[Estimate]:
+def _search(
+    picture: Tensor, given: Given, clipping: float | None, progress: Progress, kernel_alone: bool
+) -> Search[Estimate]:
     # Stars are counts from a sensor. Eight bits have been through a tone curve, and take the usual way.
     if given.blur == "stars" or (given.blur == "auto" and picture.dtype != torch.uint8):
         valid = None if given.valid is None else given.valid[0]
@@ -61,7 +65,6 @@ def _search(picture: Tensor, given: Given, clipping: float | None, progress: Pro
     if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat:
         return _unchanged(FLAT)
     odds = subject_odds(picture, valid, pyramid) if given.blur == "auto" and not given.is_subject else -math.inf
-    LOG[:] = [[odds], []]
     if odds > LIKELY_SHARP:
         return _unchanged(SHARP)
     audition = Audition(picture, valid, given, clipping)
@@ -69,29 +72,30 @@ def _search(picture: Tensor, given: Given, clipping: float | None, progress: Pro
         shake = best(audition.in_best_tone((yield from shakes(pyramid, progress)))).candidate
         return Estimate(shake.kernel, (shake,))
 
-    scores = yield from _single_kernels(pyramid, audition, given.blur == "defocus", progress)
+    if given.blur == "defocus":
+        return _every_depth(audition, (yield from parametric.fitted_blurs(pyramid)))
+
+    scores = yield from _single_kernels(pyramid, audition, progress)
     single = best(scores)
     if kernel_alone and _helps(single, scores, odds):
         return Estimate(single.candidate.kernel)
-    if single.trust < AGREEMENT and not (single.candidate.is_exact and given.blur == "auto"):
+    if single.trust < AGREEMENT and not single.candidate.is_exact:
         scores += _fields(pyramid, audition, [one for one in scores if one.candidate.name == "shake"])
-    LOG[1] = scores
     if not _helps(leader := best(scores), scores, odds):
         return _unchanged(SHARP if odds > MAYBE_SHARP else NOTHING_HELPED)
     if leader.trust < AGREEMENT:
-        scores += audition.scores([leader.candidate._replace(gentleness=GENTLE, in_light=light) for light in audition.tones])
-    rivals = survivors(leader, scores, LEAST_ADDED, len(RADII) if given.blur == "defocus" else MOST_CANDIDATES - 1)
+        scores += audition.scores([leader.candidate._replace(gentleness=GENTLE)])
+    rivals = survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)
     kernel = (single if _helps(single, scores, odds) else leader).candidate.kernel
     return Estimate(kernel, tuple(one.candidate for one in (leader, *rivals)), is_judged=True)
 
 
-def _single_kernels(pyramid: Pyramid, audition: Audition, only_round: bool, progress: Progress) -> Search[list[Score]]:
+def _single_kernels(pyramid: Pyramid, audition: Audition, progress: Progress) -> Search[list[Score]]:
     scores = audition.in_best_tone((yield from parametric.fitted_blurs(pyramid)))
-    if scores and best(scores).candidate.is_exact and best(scores).gain > LEAST_GAIN and not only_round:
+    if scores and best(scores).candidate.is_exact and best(scores).gain > LEAST_GAIN:
         return scores
-    if not only_round:
-        scores += audition.in_best_tone((yield from shakes(pyramid, progress)))
-    return scores if scores and best(scores).trust >= AGREEMENT else scores + audition.scores([Candidate.of(Spec("disk", (radius,))) for radius in (RADII if only_round else RADII[1:4])])
+    scores += audition.in_best_tone((yield from shakes(pyramid, progress)))
+    return scores if best(scores).trust >= AGREEMENT else scores + audition.scores(_disks()[1:4])
 
 
 def _fields(pyramid: Pyramid, audition: Audition, shaken: Sequence[Score]) -> list[Score]:
@@ -104,8 +108,23 @@ def _fields(pyramid: Pyramid, audition: Audition, shaken: Sequence[Score]) -> li
     return audition.scores(fields)
 
 
+def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
+    """All disks go on, since a few crops do not show every depth. Other depths fill a disk's zeros, as an error would."""
+    fits = [one for one in fitted if one.is_round]
+    scores = audition.in_best_tone(fits) + audition.scores([one._replace(kernel_error=DEPTH_ERROR) for one in _disks()])
+    leader = best(scores)
+    others = [one.candidate for one in scores[len(fits) :] if one is not leader]
+    return Estimate(leader.candidate.kernel, (leader.candidate, *others), is_judged=True)
+
+
+def _disks() -> list[Candidate]:
+    return [Candidate.of(Spec("disk", (radius,))) for radius in RADII]
+
+
 def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:
-    return score.gain > LEAST_GAIN and (odds <= MAYBE_SHARP or score.candidate.is_exact or _is_no_softness(score, scores))
+    return score.gain > LEAST_GAIN and (
+        odds <= MAYBE_SHARP or score.candidate.is_exact or _is_no_softness(score, scores)
+    )
 
 
 def _is_no_softness(score: Score, scores: Sequence[Score]) -> bool:

@@ -27,7 +27,9 @@ class Candidate(NamedTuple):
     def of(cls, spec: Spec) -> "Candidate":
         size = spec.numbers[0]
         words = {"disk": f"a missed focus of {2 * size:.0f} px", "motion": f"a straight motion of {size:.0f} px"}
-        return cls(spec.kernel(), str(spec), words.get(spec.family, "an even softness"), is_round=spec.family != "motion")
+        return cls(
+            spec.kernel(), str(spec), words.get(spec.family, "an even softness"), is_round=spec.family != "motion"
+        )
 
     @classmethod
     def of_shake(cls, kernel: Tensor) -> "Candidate":
@@ -39,7 +41,9 @@ class Candidate(NamedTuple):
         middle = middle_of(grid)
         if not is_shake:
             return cls(middle, "shake", "a softness that varies over the frame", grid, is_round=True)
-        return cls(middle, "shake", f"a turn of the camera, {length_of(middle):.0f} px in the middle,", grid, KERNEL_ERROR)
+        return cls(
+            middle, "shake", f"a turn of the camera, {length_of(middle):.0f} px in the middle,", grid, KERNEL_ERROR
+        )
 
 
 class Estimate(NamedTuple):

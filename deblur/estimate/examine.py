@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..engine.formation import Observation, selected
-from ..engine.methods import MOST_ITERATIONS, ROUGH_ITERATIONS, Method
+from ..engine.methods import Method
 from ..engine.priors.base import Prior
 from ..engine.priors.points import Points
 from ..kernels.cleaning import cleaned_bead
@@ -52,7 +52,7 @@ class Examined(NamedTuple):
     findings: list[Findings]
     rivals: tuple[Observation, ...] = ()  # the same picture under other guesses
     is_judged: bool = False
-    most_iterations: int = MOST_ITERATIONS
+    is_rough: bool = False  # its kernel was fitted tap by tap
 
 
 def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[float], None]) -> list[Examined]:
@@ -81,8 +81,9 @@ def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, 
     grid = next((one.grid for one in (main, *rivals) if one.grid is not None), None)
     findings = Findings(main.name, estimate.notes, main.description, main.gentleness, grid)
     (group,) = _examined(picture, given, method, [number], findings, [main, *rivals])
-    most = ROUGH_ITERATIONS if main.kernel_error and not method.is_users_own else MOST_ITERATIONS
-    return group._replace(kernel=estimate.kernel, prior=prior, is_judged=estimate.is_judged, most_iterations=most)
+    return group._replace(
+        kernel=estimate.kernel, prior=prior, is_judged=estimate.is_judged, is_rough=main.name == "shake"
+    )
 
 
 def _under(candidate: Candidate, given: Given, frame: Sequence[int]) -> Given:
@@ -129,7 +130,7 @@ def _examined(
             elif given.noise is None and not given.linear and method.prior.is_default and method.constraint is None:
                 photons = camera.has_photon_noise(batch, valid, kernel)
             if given.linear is None and (not guesses or guesses[0].in_light is None):
-                linear = blurred_in_light(batch, valid, kernel, given.tone, clippings)
+                linear = blurred_in_light(batch, valid, given.field or kernel, given.tone, clippings)
             if batch.shape[1] > 1 and not method.is_users_own:
                 apart = are_unlike(batch, valid)
     kinds = defaultdict(list)

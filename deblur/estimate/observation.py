@@ -12,7 +12,7 @@ from ..tensors.filters import inpainted, spatial
 from ..tensors.units import Units, thinned
 from . import camera
 from .given import Given
-from .statistics import pooling, sampled, statistics_of, typical_kernel
+from .statistics import interpolation_error, pooling, sampled, statistics_of, typical_kernel
 
 LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight
 # A pile has most of the samples in the top hundredth of the range. A larger one is paper, and a smaller one chance.
@@ -60,7 +60,9 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
             usable,
             kernel if given.field is None else typical_kernel(given.field.kernels),
             None if given.noise is None else given.noise * slope / units.scale,
-            given.kernel_error,
+            interpolation_error(given.field.kernels)
+            if given.field and given.kernel_error is None
+            else given.kernel_error,
         )
         level = noise.noise * units.scale * pooling(batch.shape[1]) / slope
     formation = Formation(given.valid, tone, clipping, kernel, units, noise, spacing, given.field)

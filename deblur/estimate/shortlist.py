@@ -22,11 +22,11 @@ from .blur import support
 from .candidates import Candidate
 from .given import Given
 from .observation import observed
-from .tone import lead_of_light
+from .tone import LEAST_LEAD, lead_of_light
 
 CROP = 192  # pixels a side, at the scale at which a candidate is judged
 PARTS = 4  # along each side of a crop, whose gains are kept apart
-TONE_WEIGHT = 1.0  # dB for a pattern that is wholly there
+TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
 QUICK = Method(TotalVariationPrior(), iterations=3)
 
 
@@ -56,7 +56,10 @@ class Audition:
         self._busyness = busyness(self._greys(picture, self._map_level))
         if valid is not None:
             self._busyness *= (
-                resized(by_place(valid[:, :1].float(), PLACE << self._map_level), tuple(self._busyness.shape[2:])).to(self._busyness) ** 8
+                resized(by_place(valid[:, :1].float(), PLACE << self._map_level), tuple(self._busyness.shape[2:])).to(
+                    self._busyness
+                )
+                ** 8
             )
 
     @property
@@ -65,11 +68,13 @@ class Audition:
         return [True, False] if self._given.linear is None else [self._given.linear]
 
     def in_best_tone(self, candidates: Sequence[Candidate]) -> list[Score]:
-        """The judge chooses the tone curve, with the help of the pattern at the first kernel's zeros if it has any."""
+        """The pattern at the first kernel's zeros tells the tone curve. Under a rough kernel, the judge helps."""
         if len(self.tones) == 1 or not candidates:
             return self.scores(candidates)
         kernel = candidates[0].kernel.to(self._given.strength)[None, None]
         lead = lead_of_light(self._picture, self._valid, kernel, self._given.tone, self._clipping)
+        if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
+            return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
         light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in self.tones)
         return light if best(light).gain - best(stored).gain + TONE_WEIGHT * lead > 0 else stored
 

@@ -13,7 +13,7 @@ from ..tensors.fourier import Shape
 from .noise import noise_on_blanks, noise_variance
 
 LEAST_NOISE = 1e-3  # for a picture that has none
-ERROR_SLACK = 1.25
+ERROR_SLACK, LEAST_ERROR, MOST_ERROR = 1.25, 0.01, 0.22
 EXCESS_TRUST = 0.5  # a reading above that slack may be JPEG's noise or a leak of the picture, so it counts in part
 GRAIN_SLACK, MOST_INFLATION = 2, 5  # JPEG smooths the grain, so neither figure is taken at its word
 TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from detail
@@ -41,6 +41,15 @@ def typical_kernel(grid: Tensor) -> Tensor:
     shape = tuple([2 * side + 1 for side in grid.shape[2:]])
     power = fourier.power(fourier.transfer(grid, shape)).mean((0, 1), keepdim=True)
     return torch.fft.fftshift(fourier.inverse(torch.complex((power + 1e-12).sqrt(), 0 * power), shape), (2, 3))
+
+
+def interpolation_error(grid: Tensor) -> Tensor:
+    """Relative. Between two cells the true kernel moves, where a field only fades from one to the other."""
+    shape = tuple([side + 4 for side in grid.shape[2:]])
+    transfers = fourier.transfer(grid, shape) * torch.exp(-fourier.laplacian(shape, grid))
+    steps = [fourier.power(transfers.diff(dim=axis)).sum() for axis in (0, 1)]
+    # Halfway, each of the two is half a step off.
+    return ((steps[0] + steps[1]) / fourier.power(transfers).sum() + 1e-12).sqrt().clamp_max(2 * MOST_ERROR) / 2
 
 
 def statistics_of(
@@ -81,7 +90,7 @@ def statistics_of(
         capped = level.maximum(harm).minimum(most).clamp_min(LEAST_NOISE)
         blank, sureness = (part.view_as(level) for part in noise_on_blanks(sample, usable, kernel))
         excess = torch.maximum((level / most) ** EXCESS_TRUST, (blank / capped) ** sureness)
-        level = torch.where(kernel_error > 0, capped * excess.clamp(1, MOST_INFLATION), level)
+        level = torch.where(kernel_error > LEAST_ERROR, capped * excess.clamp(1, MOST_INFLATION), level)
     detail = gradient(power, level)
     colourfulness = gradient(colour_power - level.square(), level) / detail if rgb else torch.ones_like(detail)
     passband = (passed / (passed + 0.03 * laplacian)).mean(axes, keepdim=True)

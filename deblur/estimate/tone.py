@@ -11,25 +11,51 @@ from torch import Tensor
 
 from ..engine.canvas import Canvas, filled
 from ..engine.formation import selected
-from ..tensors import fourier
+from ..tensors import fourier, patches
 from ..tensors.colour import ToneCurve
 from ..tensors.filters import inpainted, local_max
+from ..tensors.varying import PlacedGrid
 from .statistics import sampled
 
 STOP_SMOOTHNESS, PASS_SMOOTHNESS = 3e-4, 6e-3
 LEAST_LEAD = 0.05  # a tie goes to the stored values, since the wrong choice of light costs more
+WITHOUT_ZEROS = 0.125  # of the pattern, which an unsharp mask or a picture with no noise also leaves
+CELL = 192  # pixels a side, over which a field's kernel is taken to hold
+LEAST_LEAD_UNDER_FIELD = -0.5  # a field is a camera's doing, and its changing zeros show the pattern poorly
 BOTH = 1.3  # a picture of only two tones, such as print, shows both patterns
 SMALLEST_SIDE, MOST_PIXELS = 32, 400_000
 
 
 def blurred_in_light(
-    batch: Tensor, valid: Tensor | None, kernel: Tensor, tone: ToneCurve, clippings: list[float | None]
+    batch: Tensor, valid: Tensor | None, blur: Tensor | PlacedGrid, tone: ToneCurve, clippings: list[float | None]
 ) -> list[bool]:
-    ones = [slice(n, n + 1) for n in range(len(batch))]
-    return [
-        lead_of_light(batch[one], selected(valid, one), selected(kernel, one), tone, clipping) > LEAST_LEAD
-        for one, clipping in zip(ones, clippings, strict=True)
-    ]
+    found = []
+    for n, clipping in enumerate(clippings):
+        picture, known, own = batch[n : n + 1], selected(valid, slice(n, n + 1)), selected(blur, slice(n, n + 1))
+        if isinstance(own, PlacedGrid):
+            leads = [lead_of_light(*cell, tone, clipping) for cell in _cells(picture, known, own)]
+            found.append(sum(leads) / len(leads) > LEAST_LEAD_UNDER_FIELD)
+        else:
+            found.append(lead_of_light(picture, known, own, tone, clipping) > LEAST_LEAD)
+    return found
+
+
+def _cells(picture: Tensor, valid: Tensor | None, field: PlacedGrid) -> list[tuple[Tensor, Tensor | None, Tensor]]:
+    """Some parts of the frame, each with the kernel nearest to its middle."""
+    frame, parts = tuple(picture.shape[2:]), []
+    patch = tuple(
+        min(length, max(CELL, 3 * reach)) for length, reach in zip(frame, field.kernels.shape[2:], strict=True)
+    )
+    for corner in patches.corners(frame, patch, 3):
+        kernel = field.nearest([start + side / 2 for start, side in zip(corner, patch, strict=True)])[None, None]
+        parts.append(
+            (
+                patches.window(picture, corner, patch),
+                None if valid is None else patches.window(valid, corner, patch),
+                kernel,
+            )
+        )
+    return parts
 
 
 def lead_of_light(
@@ -66,7 +92,10 @@ def lead_of_light(
     if for_light + for_stored > BOTH:
         return 0.0
     # Without zeros among the frequencies that pass, as under a Gaussian, the converse is found in every picture.
-    return for_light - (for_stored if _has_zeros(canvas.blur.power) else LEAST_LEAD)
+    if _has_zeros(canvas.blur.power):
+        return for_light - for_stored
+    # Then the pattern is weak evidence, and sixteen bits more often hold a sensor's linear counts than a tone curve.
+    return for_light - WITHOUT_ZEROS if tone.white <= 255 else 0.0
 
 
 def _has_zeros(power: Tensor) -> bool:

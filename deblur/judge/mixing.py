@@ -21,6 +21,7 @@ LARGE = 4_000_000  # pixels, from which time counts for more than the last detai
 LONGEST_SEEN = 64  # pixels. A longer blur is judged on a reduced copy, since training had few
 # Of the main candidate's change. Blending in the rest could gain at most a hundredth of that change's energy.
 AGREEMENT = 0.9
+MOST_CAUTION, DOUBTFUL = 3, 0.25  # the power of the trust, once the frame's falls this far short of agreement
 ROWS = 256  # that are mixed at a time
 
 
@@ -57,14 +58,26 @@ def busyness(grey: Tensor) -> Tensor:
     return around((places - around(places, 3)).square(), 5).sqrt() + 1e-3
 
 
-def mix(picture: Tensor, valid: Tensor | None, results: Sequence[Tensor], level: int, device: torch.device) -> Mix:
-    """All are (1, C, H, W) of one type, and the main candidate's result comes first."""
+def mix(
+    picture: Tensor,
+    valid: Tensor | None,
+    results: Sequence[Tensor],
+    level: int,
+    device: torch.device,
+    is_rough: bool = True,
+) -> Mix:
+    """All are (1, C, H, W) of one type, and the main candidate's result comes first.
+
+    `is_rough`: its kernel was fitted tap by tap, and so can make a picture look sharper than it makes it true.
+    """
     greys = Greys(picture, valid, device)
     grey, candidates = greys(picture, level), torch.cat([greys(result, level) for result in results], 1)
-    shares = judged(grey, candidates).shares()
-    change = by_place((candidates[:, :1] - grey).square())
-    if (shares[:, :1] * change).sum() >= AGREEMENT * change.sum():
+    said, change = judged(grey, candidates), by_place((candidates[:, :1] - grey).square()) + 1e-20
+    if (said.shares()[:, :1] * change).sum() >= AGREEMENT * change.sum():
         return Mix(results[0], 1.0)
+    # Where a guess fails in much of the frame, the places at which it seems right are more often luck.
+    doubt = (AGREEMENT - float((said.trust[:, :1].clamp(0, 1) * change).sum() / change.sum())) / DOUBTFUL
+    shares = said.shares(1 + (MOST_CAUTION - 1) * min(max(doubt, 0), 1) if is_rough else 1)
 
     frame, dtype = tuple(picture.shape[2:]), arrays.working_dtype(picture.dtype)
     weights = [resized(share, frame).to(picture.device).split(ROWS, 2) for share in shares.split(1, 1)]

@@ -29,6 +29,12 @@ class PlacedGrid:
         spacing = tuple([length / count for length, count in zip(frame, kernels.shape[:2], strict=True)])
         return cls(kernels, tuple([(step - 1) / 2 for step in spacing]), spacing)
 
+    def nearest(self, pixel: Sequence[float]) -> Tensor:
+        steps = zip(pixel, self.first, self.spacing, self.kernels.shape, strict=False)
+        return self.kernels[
+            tuple(min(max(round((at - first) / step), 0), count - 1) for at, first, step, count in steps)
+        ]
+
     def from_corner(self, corner: Sequence[int]) -> "PlacedGrid":
         """As a frame that starts at `corner` sees it."""
         return replace(self, first=tuple([first - start for first, start in zip(self.first, corner, strict=True)]))

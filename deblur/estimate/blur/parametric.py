@@ -20,7 +20,9 @@ MAX_SIGMA, MAX_RADIUS, MAX_LENGTH = 14.0, 42.0, 84.0
 TIE = 3e-3
 # Gains in likelihood past which nothing else is tried. Shake often resembles a straight motion, and rarely a round blur.
 EXACT, LARGE = {"gaussian": 0.065, "disk": 0.065, "motion": 0.1}, 1_500_000
-DECIBELS_PER_NAT = 10  # the judge sees that a result is good, but the spectrum tells best which of two good ones is right
+DECIBELS_PER_NAT = (
+    10  # the judge sees that a result is good, but the spectrum tells best which of two good ones is right
+)
 NO_BLUR = Spec("box", (1,))
 
 

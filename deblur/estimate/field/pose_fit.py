@@ -58,7 +58,13 @@ def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:
         votes = 1 / (energies + energies.mean() / 2 + 1e-12)
         votes = votes / ((votes * energies).sum() + 1e-12)
         poses = _improved(
-            poses, back, fourier.transfer(normal * votes, grid).real, fourier.transfer(slope * votes, grid), grid, temper)
+            poses,
+            back,
+            fourier.transfer(normal * votes, grid).real,
+            fourier.transfer(slope * votes, grid),
+            grid,
+            temper,
+        )
         kernels = geometry.local_kernels(poses, places)
     return poses
 
@@ -102,7 +108,8 @@ def _improved(poses: Tensor, back: Tensor, normal: Tensor, slope: Tensor, grid: 
     rolls, side = len(poses), poses.shape[-1]
     pull = fourier.inverse((back[:, rolls // 2 : rolls // 2 + rolls] * slope).sum(0), grid)
     fitted = _least_squares(
-        poses, (back * normal).sum(0), pull.roll((side // 2, side // 2), (1, 2))[:, :side, :side], grid, temper.ridge)
+        poses, (back * normal).sum(0), pull.roll((side // 2, side // 2), (1, 2))[:, :side, :side], grid, temper.ridge
+    )
     smooth = support.smoothed(fitted[None])[0]
     poses = fitted * (smooth > temper.peak_cut * smooth.max()) + 1e-9 * poses
     return poses / poses.sum()

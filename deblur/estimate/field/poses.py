@@ -101,7 +101,9 @@ def grid_of(poses: Tensor, pixel: float, frame: Shape) -> Tensor:
     nodes = min(max(math.ceil(2 * ROLL_STEP * reaches(poses)[0]), 3) | 1, MOST_NODES)
     kernels = local_kernels(poses, middles(nodes, frame, poses), centred=True)
     smooth = support.smoothed(kernels)
-    kernels = support.without_islands(support.unit_sum(kernels.clamp_min(0) * (smooth > HAZE * smooth.amax((2, 3), keepdim=True))))
+    kernels = support.without_islands(
+        support.unit_sum(kernels.clamp_min(0) * (smooth > HAZE * smooth.amax((2, 3), keepdim=True)))
+    )
     if pixel > 1:
         kernels = support.resampled(kernels, math.ceil(kernels.shape[-1] * pixel) | 1, pixel)
         kernels = support.unit_sum(kernels * (kernels > 1e-3 * kernels.amax((2, 3), keepdim=True)))

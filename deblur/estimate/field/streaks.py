@@ -18,7 +18,6 @@ SEEN_SIDE, THICKEST = 1200, 9  # pixels: of the copy that is searched, and of a 
 SHORTEST, LONGEST = 8, 90
 FEWEST, MOST = 3, 20
 ALIKE = 0.72  # as a correlation
-FAINTEST = 1.5  # of the picture's contrast, in light
 FOOT = 0.15  # of a streak's peak, down to which it is followed
 
 
@@ -44,7 +43,7 @@ def _streaks(pyramid: Pyramid) -> tuple[Tensor, Tensor, int] | None:
     light = pyramid.view(level, max(pyramid.shape(level))).light[0, 0].numpy(force=True)
     smooth = ndimage.gaussian_filter(light, 0.8)
     marks = smooth - ndimage.grey_opening(smooth, THICKEST)
-    peaks = np.argwhere((marks == ndimage.maximum_filter(marks, SHORTEST * 2)) & (marks > max(0.1 * marks.max(), FAINTEST)))
+    peaks = np.argwhere((marks == ndimage.maximum_filter(marks, SHORTEST * 2)) & (marks > 0.1 * marks.max()))
     found = {}
     for y, x in peaks[np.argsort(-marks[tuple(peaks.T)], kind="stable")][: 6 * MOST]:
         top, left = max(0, y - LONGEST), max(0, x - LONGEST)

@@ -41,7 +41,9 @@ def turning_fields(pyramid: Pyramid, hint: Tensor) -> list[Tensor]:
 def _likeliest(pyramid: Pyramid, pixels: list[float], hint: Tensor, temper: Temper) -> Tensor:
     """The poses at the last of these scales."""
     longest = max(pyramid.shape(0))
-    joins = next((one for one in pixels if max(hint.shape) > HINT_SIDE * one and longest > HINTED_SIDE * one), pixels[-1])
+    joins = next(
+        (one for one in pixels if max(hint.shape) > HINT_SIDE * one and longest > HINTED_SIDE * one), pixels[-1]
+    )
     poses = geometry.of_kernel(gaussian(3, 0.55).float().to(pyramid.device), 1)
     for n, pixel in enumerate(pixels):
         starts = [geometry.zoomed(poses, 2**0.5) if n else poses]

@@ -58,7 +58,10 @@ def test_a_module_is_trained_with_the_layer():
 
     layer, picture = Deblur(KERNEL, prior=Weighted(), iterations=3).double(), torch.tensor(BLURRED)
     layer(picture).square().sum().backward()
-    ends = [torch.func.functional_call(layer, {"prior.weight": torch.tensor(1 + step).double()}, picture) for step in (2**-14, -(2**-14))]
+    ends = [
+        torch.func.functional_call(layer, {"prior.weight": torch.tensor(1 + step).double()}, picture)
+        for step in (2**-14, -(2**-14))
+    ]
     slope = (ends[0].square().sum() - ends[1].square().sum()) * 2**13
     assert float(layer.prior.weight.grad) == pytest.approx(float(slope), rel=1e-3)
 
