@@ -76,7 +76,7 @@ def accept(
     )
     device, dtype = file.device or batch.device, arrays.working_dtype(batch.dtype)
     device = torch.device("cpu") if device.type == "mps" and dtype == torch.float64 else device  # MPS has no float64
-    may_wait = source is not None or iterations is None or kernel is None
+    may_sync = source is not None or iterations is None or kernel is None
     if linear not in (None, True, False):
         raise ValueError(f"linear must be True, False or None, got {linear!r}")
     if volume and kernel is None:
@@ -85,23 +85,23 @@ def accept(
         raise ValueError(f"voxel must be three positive sizes (z, y, x), and needs volume=True; got {voxel!r}")
     region = None if region is None else _checked_region(region, batch)
 
-    valid = _valid(image, mask, batch, may_wait)
+    valid = _valid(image, mask, batch, may_sync)
     sharp = None if reference is None else arrays.as_batch(reference, "reference", axes)
     if sharp is not None and reference is not None and sharp.shape != batch.shape:
         raise ValueError(f"the reference has shape {tuple(reference.shape)}, but the picture has {tuple(image.shape)}")
     for name, values in ("picture", batch), ("reference", sharp):
-        if values is not None and not _is_finite(values, valid, may_wait):
+        if values is not None and not _is_finite(values, valid, may_sync):
             raise ValueError(f"the {name} holds NaN or infinite values; mask= can leave such pixels out")
 
     used = grid = None
     if isinstance(kernel, Field):
         if volume:
             raise ValueError("a field of kernels is for flat pictures, not for volumes")
-        grid = arrays.unit_sum(kernel.grid.to(dtype), may_wait).to(device)
-        grid = trimmed(grid) if may_wait and not grid.requires_grad and arrays.is_readable(grid, may_wait) else grid
+        grid = arrays.as_blur(kernel.grid.to(dtype), may_sync).to(device)
+        grid = trimmed(grid) if may_sync and not grid.requires_grad and arrays.is_readable(grid, may_sync) else grid
         used = middle_of(grid)
     elif kernel is not None:
-        used = arrays.unit_sum(arrays.as_kernel(kernel, may_wait, axes).to(dtype), may_wait, axes).to(device)
+        used = arrays.as_blur(arrays.as_kernel(kernel, may_sync, axes).to(dtype), may_sync, axes).to(device)
         arrays.kernel_for(batch, used)
     photons = isinstance(noise, str) or method.prior.counts_photons
     if linear and (photons or method.is_users_own):
@@ -125,13 +125,13 @@ def accept(
         linear=False if linear is None and plain else linear,
         noise=None
         if noise is None or isinstance(noise, str)
-        else _per_picture("noise", noise, ones, may_wait, or_zero=True),
+        else _per_picture("noise", noise, ones, may_sync, or_zero=True),
         photons=photons,
-        strength=_per_picture("strength", strength, ones, may_wait, or_zero=False),
+        strength=_per_picture("strength", strength, ones, may_sync, or_zero=False),
         voxel=voxel,
         is_subject=region is not None,
-        may_wait=may_wait,
-        decides=(may_wait or not batch.is_floating_point()) and arrays.is_readable(batch, may_wait),
+        may_sync=may_sync,
+        reads_pixels=(may_sync or not batch.is_floating_point()) and arrays.is_readable(batch, may_sync),
         doubts_kernel=source is not None or has_tone_curve,
     )
     return Request(batch, given, method, sharp, region)
@@ -168,7 +168,7 @@ def checked_method(
     return Method(chosen, solver, constraint, None if iterations is None else int(iterations))
 
 
-def _valid(image: Array, mask: Array | None, batch: Tensor, may_wait: bool) -> Tensor | None:
+def _valid(image: Array, mask: Array | None, batch: Tensor, may_sync: bool) -> Tensor | None:
     """(B, 1 or C, ...), from the user's mask and numpy.ma's."""
     axes, valid = batch.ndim - 2, None
     if mask is not None:
@@ -187,14 +187,14 @@ def _valid(image: Array, mask: Array | None, batch: Tensor, may_wait: bool) -> T
     if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
         own = arrays.as_batch(~np.ma.getmaskarray(image), axes=axes, boolean=True)
         valid = own if valid is None else valid & own
-    if valid is not None and arrays.known_true(~valid.flatten(1).any(1), may_wait):
+    if valid is not None and arrays.known_true(~valid.flatten(1).any(1), may_sync):
         raise ValueError("the mask leaves no data: it must be true where a pixel counts")
     return valid
 
 
-def _is_finite(values: Tensor, valid: Tensor | None, may_wait: bool) -> bool:
-    return arrays.is_finite(values, may_wait) or (
-        valid is not None and arrays.is_finite(torch.where(valid, values, 0), may_wait)
+def _is_finite(values: Tensor, valid: Tensor | None, may_sync: bool) -> bool:
+    return arrays.is_finite(values, may_sync) or (
+        valid is not None and arrays.is_finite(torch.where(valid, values, 0), may_sync)
     )
 
 
@@ -209,7 +209,7 @@ def _checked_region(region: Region, batch: Tensor) -> Region:
     return x, y, width, height
 
 
-def _per_picture(name: str, value: float | Array, like: Tensor, may_wait: bool, or_zero: bool) -> Tensor:
+def _per_picture(name: str, value: float | Array, like: Tensor, may_sync: bool, or_zero: bool) -> Tensor:
     rule = f"{name} must be finite and {'not negative' if or_zero else 'positive'}"
     if isinstance(value, (int, float)):
         if not (0 < value < float("inf") or (or_zero and value == 0)):
@@ -218,6 +218,6 @@ def _per_picture(name: str, value: float | Array, like: Tensor, may_wait: bool, 
     values = arrays.as_tensor(value, name).to(like.dtype)
     if values.numel() not in (1, len(like)):
         raise ValueError(f"{name} has {values.numel()} values for {len(like)} picture(s)")
-    if arrays.known_true(~(values.isfinite() & (values >= 0 if or_zero else values > 0)), may_wait):
+    if arrays.known_true(~(values.isfinite() & (values >= 0 if or_zero else values > 0)), may_sync):
         raise ValueError(rule)
     return values.to(like.device).reshape(-1, *like.shape[1:]).expand_as(like)

@@ -51,7 +51,7 @@ def answer(request: Request, progress: Progress = silent) -> Answer:
             for n, group in enumerate(groups)
         ]
         whole = parts[0] if len(parts) == 1 else _in_order(parts, groups, estimated=given.kernel is None)
-    if arrays.known_true(whole.trace.diverged, given.may_wait):
+    if arrays.known_true(whole.trace.diverged, given.may_sync):
         raise RuntimeError("the solver diverged; use a smaller step, or the default solver")
     return whole._replace(kernel=whole.kernel[None, None]) if given.kernel is None and len(parts) == 1 else whole
 
@@ -72,7 +72,7 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
         method = replace(method, most_iterations=ROUGH_ITERATIONS) if group.is_rough else method
         image, trace = tiles.run(observation, method, tiles.part_of(progress, 0, 1 + len(group.rivals)))
         if group.is_judged:
-            image, restored_share = _judged(image, group, method, progress)
+            image, restored_share = _judged(image, group, request.given, method, progress)
         if restored_share < 1 and request.reference is not None:  # the last row describes the answer
             trace = trace._replace(
                 error=torch.cat([trace.error[:-1], squared_error(image, observation).detach()[None]])
@@ -99,7 +99,9 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
     return Answer(image.reshape(count, *request.batch.shape[1:]), group.kernel, noise, trace, input_snr, snr, findings)
 
 
-def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progress) -> tuple[Tensor, float]:
+def _judged(
+    main: Tensor, group: Examined, given: Given, method: Method, progress: tiles.Progress
+) -> tuple[Tensor, float]:
     """The mix of one picture's candidates, and the share of the frame that it restores."""
     observation, count = group.observation, 1 + len(group.rivals)
     method = replace(method, most_iterations=LEAST_ITERATIONS + 1)  # they only fill in where the main one fails
@@ -113,7 +115,8 @@ def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progr
         results,
         level_for(kernel, picture.shape[2:]),
         kernel.device,
-        group.is_rough,
+        group.is_exact,
+        is_cautious=not group.is_exact and given.blur != "defocus",  # no one disk can fit every depth
     )
     return image.view_as(main) if method.constraint is None else meet(method.constraint, image.to(kernel)).to(
         main
@@ -123,7 +126,7 @@ def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progr
 def _concluded(group: Examined, trace: Trace, method: Method, given: Given) -> list[Findings]:
     formation, count = group.observation.formation, len(group.numbers)
     photons = isinstance(formation.noise, Photons)
-    overflowed = trace.overflowed.tolist() if given.decides and photons else [0] * count
+    overflowed = trace.overflowed.tolist() if given.reads_pixels and photons else [0] * count
     settled = [False] * count if method.iterations else trace.settled.tolist()
     return [
         findings._replace(

@@ -18,12 +18,14 @@ import tifffile
 from PIL import Image, PngImagePlugin
 
 with atheris.instrument_imports(include=["deblur"]):
-    from deblur.files import pictures, tables
-    from deblur.files.errors import FileError
+    from deblur.files import ome, pictures, tables, xmp
+    from deblur.files.errors import FileError, from_extra
     from deblur.files.exif import Exif
+    from deblur.files.places import AREA, IPTC
+    from deblur.kernels.loading import read_kernel
     from deblur.kernels.specs import FORMS, Spec
 
-LIMITS = ["-max_total_time=180", "-timeout=10", "-rss_limit_mb=3000", "-max_len=8192", "-print_final_stats=1"]
+LIMITS = ["-max_total_time=180", "-timeout=10", "-rss_limit_mb=3000", "-max_len=12000", "-print_final_stats=1"]
 FOLDER = Path(tempfile.mkdtemp(prefix="deblur-fuzz-"))
 PIXELS = np.arange(192, dtype=np.uint8).reshape(8, 8, 3)
 
@@ -33,6 +35,19 @@ def picture(data: bytes) -> None:
     with contextlib.suppress(FileError):
         found = pictures.read(path, max_pixels=10_000)
         pictures.encoded(path, found, found.format)
+
+
+def kernel(data: bytes) -> None:
+    (path := FOLDER / "input").write_bytes(data)
+    with contextlib.suppress(FileError):
+        read_kernel(path)
+
+
+def xml(data: bytes) -> None:
+    """Whatever it holds, this may not raise at all."""
+    ome.images(data)
+    ome.refers_to_other_files(ome.self_contained(data))
+    xmp.upright(data, 6, (8, 8))
 
 
 def table(data: bytes) -> None:
@@ -67,7 +82,17 @@ def write_seeds(target: str, folder: Path) -> None:
             folder / "c.tif", PIXELS.T, imagej=True, byteorder=">", extratags=[(42113, "s", 0, "0", False)]
         )
         np.save(folder / "d.npy", PIXELS)
+    if target in ("picture", "kernel"):
+        fits = from_extra("fits", "astropy.io.fits")
+        science = fits.PrimaryHDU(PIXELS[..., 0], fits.Header({"OVERSAMP": 2, "SATURATE": 180}))
+        fits.HDUList([science, fits.ImageHDU(PIXELS[..., 1] // 180, name="DQ")]).writeto(folder / "e.fits")
+    if target == "kernel":
+        np.savez(folder / "f.npz", kernels=PIXELS.reshape(2, 2, 6, 8))
     seeds = {
+        "xml": [
+            b'<OME UUID="a"><Pixels PhysicalSizeZ="1"><Channel EmissionWavelength="5"/><UUID>a</UUID></Pixels></OME>',
+            f'<r xmlns:a="{AREA}" xmlns:i="{IPTC}" a:x="1" a:y="0" i:rbX="1"><i:rbY>2</i:rbY></r>'.encode(),
+        ],
         "table": [b"1,2\n3,4\n", b'a;b\n"0,5";1e-2\n'],
         "spec": [b"motion:9,30", b"widefield:1,0.5,1.3"],
         "exif": [tags.tobytes()],
@@ -77,7 +102,7 @@ def write_seeds(target: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    targets = {target.__name__: target for target in (picture, table, spec, exif)}
+    targets = {target.__name__: target for target in (picture, table, spec, exif, kernel, xml)}
     if len(sys.argv) < 2 or sys.argv[1] not in targets:
         sys.exit(f"{__doc__}\nTargets: {', '.join(targets)}")
     warnings.simplefilter("ignore")

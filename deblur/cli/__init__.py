@@ -28,6 +28,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except FileError as error:
         report.error(error)
     except KeyboardInterrupt:
-        report.say("interrupted; the same command resumes")
+        report.note("interrupted; the same command resumes")
         return 130
     return int(report.failed)

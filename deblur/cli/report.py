@@ -42,7 +42,7 @@ class Report:
         self.as_json, self.failed = as_json, False
         self.bar: Any = None
 
-    def say(self, text: str) -> None:
+    def note(self, text: str) -> None:
         self._print(f"deblur: {text}", sys.stderr)
 
     def plan(self, plan: Plan) -> None:
@@ -54,7 +54,7 @@ class Report:
             (plan.earlier_results, "an earlier result"),
         ):
             if paths:
-                self.say(f"passed over {paths[0]}" + f" and {len(paths) - 1} more" * (len(paths) > 1) + f": {why}")
+                self.note(f"passed over {paths[0]}" + f" and {len(paths) - 1} more" * (len(paths) > 1) + f": {why}")
 
     def skips(self, task: Task, overwrite: bool) -> bool:
         if overwrite or not os.path.lexists(task.target):
@@ -67,13 +67,13 @@ class Report:
 
     def error(self, error: FileError, source: Path | None = None) -> None:
         self.failed = True
-        self.say(f"error: {error}")
+        self.note(f"error: {error}")
         if self.as_json:
             self._record(source or error.args[0], "failed", error=str(error))
 
     def done(self, task: Task, pages: list[PageReport], notes: list[str], unit: str) -> None:
         for note in notes:
-            self.say(f"{task.source}: {note}")
+            self.note(f"{task.source}: {note}")
         if self.as_json:
             status = "restored" if any(page.iterations for page in pages) else "unchanged"
             records = [{key: _finite(value) for key, value in asdict(page).items()} for page in pages]
@@ -110,7 +110,7 @@ class Report:
                 os.dup2(nowhere.fileno(), stream.fileno())
             if not isinstance(error, BrokenPipeError):  # which only means that the reader has seen enough
                 self.failed = True
-                self.say(f"error: the report cannot be written: {error.strerror}")
+                self.note(f"error: the report cannot be written: {error.strerror}")
         if self.bar is not None:
             self.bar.refresh()
 

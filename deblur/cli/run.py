@@ -27,7 +27,7 @@ def run(tasks: list[Task], options: Options, rank: Rank, report: Report) -> None
     device = rank.device(options.device)
     kernel = given_kernel(options)
     for note in kernel.notes if kernel else ():
-        report.say(f"{options.blur}: {note}")
+        report.note(f"{options.blur}: {note}")
     batch_size = options.batch_size
     waiting = iter(tasks)
     bar = Bar(len(tasks), hidden=rank.local > 0)

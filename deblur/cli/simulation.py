@@ -10,7 +10,7 @@ from ..files.page import Page
 from ..kernels.field import Field
 from ..tensors import arrays, fourier
 from ..tensors.colour import ToneCurve
-from ..tensors.filters import inpainted, last
+from ..tensors.filters import inpainted, on_last_axes
 from .arguments import Options
 from .parts import has_tone_curve, pages_with, tensor_of
 
@@ -45,7 +45,7 @@ def _blurred(batch: Tensor, kernel: Tensor | Field) -> Tensor:
     wide = pad(batch, [side // 2 for side in reversed(kernel.shape) for _ in range(2)], "replicate")
     blurred = fourier.filtered(wide, fourier.transfer(kernel.to(batch), tuple(wide.shape[2:])))
     return blurred[
-        last(
+        on_last_axes(
             [slice(side // 2, side // 2 + length) for side, length in zip(kernel.shape, batch.shape[2:], strict=True)],
         )
     ]

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d, max_pool2d, pad
 
 from ..tensors import fourier
-from ..tensors.filters import last, resized, spatial
+from ..tensors.filters import on_last_axes, resized, spatial
 from ..tensors.fourier import Shape
 from ..tensors.varying import PlacedGrid
 from .operators import Convolution, Operator, VaryingConvolution
@@ -71,7 +71,7 @@ class Canvas:
         self._holes = _holes(valid, clipped)
 
     def crop(self, scene: Tensor) -> Tensor:
-        return scene[last(self.frame)]
+        return scene[on_last_axes(self.frame)]
 
     def embed(self, picture: Tensor) -> Tensor:
         """The transpose of `crop`."""

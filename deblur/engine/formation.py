@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 from torch import Tensor
 
 from ..tensors.colour import ToneCurve
-from ..tensors.filters import last
+from ..tensors.filters import on_last_axes
 from ..tensors.units import Units
 from ..tensors.varying import PlacedGrid
 
@@ -60,12 +60,12 @@ class Observation(NamedTuple):
 
     def window(self, spans: tuple[slice, ...]) -> "Observation":
         valid, reference = (
-            None if part is None else part[last(spans)] for part in (self.formation.valid, self.reference)
+            None if part is None else part[on_last_axes(spans)] for part in (self.formation.valid, self.reference)
         )
         field = self.formation.field
         field = field.from_corner([span.start for span in spans]) if field is not None and spans else field
         formation = self.formation._replace(valid=valid, field=field)
-        return self._replace(picture=self.picture[last(spans)], formation=formation, reference=reference)
+        return self._replace(picture=self.picture[on_last_axes(spans)], formation=formation, reference=reference)
 
 
 def selected(value: Record, which: slice | list[int]) -> Record:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..tensors import fourier
 from ..tensors.colour import mixed, opponent_matrix
-from ..tensors.filters import each
+from ..tensors.filters import picture_axes
 from .canvas import Canvas
 from .data_terms import LeastSquares
 from .priors.base import Regulariser
@@ -27,7 +27,7 @@ class Inequality:
         self._passed = canvas.blur.power.amax(1, keepdim=True) if canvas.data.shape[1] == 3 else canvas.blur.power
         metric = self._passed + stiffness * regulariser.curvature
         if euclidean:
-            metric = metric.amax(each(metric), keepdim=True).expand_as(metric)
+            metric = metric.amax(picture_axes(metric), keepdim=True).expand_as(metric)
         # The half-plane stands for each frequency twice over, but for those of its first and last column.
         column = torch.arange(metric.shape[-1], device=metric.device)
         self._count = 1 + (2 * column % canvas.shape[-1] != 0).to(metric.dtype)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from .. import vi
 from ..tensors import arrays
-from ..tensors.filters import inpainted, last
+from ..tensors.filters import inpainted, on_last_axes
 from . import photons
 from .canvas import Canvas
 from .constraints import meet, on_points
@@ -27,7 +27,7 @@ def solve(
     observation: Observation, method: Method, progress: Callable[[float], None], core: tuple[slice, ...] = ()
 ) -> tuple[Tensor, Trace]:
     """The `core` of the restored pictures, and how the solve went."""
-    formation, inner = observation.formation, last(core)
+    formation, inner = observation.formation, on_last_axes(core)
     device, original = formation.kernel.device, observation.picture.to(formation.kernel.device)
     valid = None if formation.valid is None else formation.valid.to(device)
     valid = None if valid is None or arrays.known_true(valid.all()) else valid  # masks cost time

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..tensors.arrays import is_out_of_memory
-from ..tensors.filters import last
+from ..tensors.filters import on_last_axes
 from .canvas import canvas_shape
 from .formation import Observation
 from .methods import Method
@@ -73,7 +73,7 @@ def _in_tiles(
     for number, tile in enumerate(tiles := list(itertools.product(*spans))):
         piece = observation.window(tuple([read for _, read in tile]))
         core = tuple([slice(given.start - read.start, given.stop - read.start) for given, read in tile])
-        result[last([given for given, _ in tile])], trace = solve(
+        result[on_last_axes([given for given, _ in tile])], trace = solve(
             piece, method, part_of(progress, number, len(tiles)), core
         )
         # Joined at once: small tensors that outlive their tile would each pin a large hole in the heap.

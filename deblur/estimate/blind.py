@@ -28,18 +28,19 @@ from .valid import without_foreign
 Progress = Callable[[float], None]
 
 SMALLEST_SIDE, SMALLEST_FIELD = 24, 160  # pixels
-# Log odds of a sharp subject: from which nothing is tried, and from which only a shake or an exact fit is undone.
-LIKELY_SHARP, MAYBE_SHARP = 0.0, -1.5
+# From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
+MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
+UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
 LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
 MOST_CANDIDATES = 3
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
-DEPTH_ERROR = 0.05
+DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
 GENTLE = 2.5  # a factor on the strength
 SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
 FLAT = "it is too small or too blank to tell"
-NOTHING_HELPED = (
-    "nothing that was tried made it better; --blur shake or --blur disk:RADIUS insists, --region tries a part"
-)
+NOTHING_HELPED = "nothing that was tried made it better"
+WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a blur, and --region tries one part"
+VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of its kernels"
 
 
 @torch.no_grad()
@@ -49,7 +50,7 @@ def estimated_blurs(batch: Tensor, given: Given, progress: Progress, kernel_alon
     for n, clipping in enumerate(clipping_levels(batch, given)):
         one, shown = slice(n, n + 1), (lambda share: None) if n else progress
         searches.append(_search(batch[one], selected(given, one), clipping, shown, kernel_alone))
-    return [one._replace(kernel=arrays.unit_sum(one.kernel.to(given.strength))) for one in run_together(searches)]
+    return [one._replace(kernel=arrays.as_blur(one.kernel.to(given.strength))) for one in run_together(searches)]
 
 
 def _search(
@@ -65,51 +66,67 @@ def _search(
     if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat:
         return _unchanged(FLAT)
     odds = subject_odds(picture, valid, pyramid) if given.blur == "auto" and not given.is_subject else -math.inf
-    if odds > LIKELY_SHARP:
+    if odds > 0:
         return _unchanged(SHARP)
     audition = Audition(picture, valid, given, clipping)
+    if given.blur == "auto" and audition.is_blank:
+        return _unchanged(FLAT)
     if given.blur == "shake":
         shake = best(audition.in_best_tone((yield from shakes(pyramid, progress)))).candidate
         return Estimate(shake.kernel, (shake,))
-
     if given.blur == "defocus":
         return _every_depth(audition, (yield from parametric.fitted_blurs(pyramid)))
 
-    scores = yield from _single_kernels(pyramid, audition, progress)
-    single = best(scores)
-    if kernel_alone and _helps(single, scores, odds):
+    scores = yield from _single_kernels(pyramid, audition, lambda share: progress(share / 2))
+    single_helps = _helps(single := best(scores), scores, odds)
+    if kernel_alone and single_helps:
         return Estimate(single.candidate.kernel)
-    if single.trust < AGREEMENT and not single.candidate.is_exact:
-        scores += _fields(pyramid, audition, [one for one in scores if one.candidate.name == "shake"])
+    progress(0.5)
+    if (single.trust < AGREEMENT or single.candidate.name.startswith("gaussian")) and min(
+        pyramid.shape(0)
+    ) >= SMALLEST_FIELD:
+        scores += audition.scores(_fields(pyramid, scores))
     if not _helps(leader := best(scores), scores, odds):
-        return _unchanged(SHARP if odds > MAYBE_SHARP else NOTHING_HELPED)
+        return _unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
     if leader.trust < AGREEMENT:
         scores += audition.scores([leader.candidate._replace(gentleness=GENTLE)])
+    else:
+        leader = leader._replace(candidate=leader.candidate.trusted())
     rivals = survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)
-    kernel = (single if _helps(single, scores, odds) else leader).candidate.kernel
-    return Estimate(kernel, tuple(one.candidate for one in (leader, *rivals)), is_judged=True)
+    kernel = (single if single_helps else leader).candidate.kernel
+    notes = (VARIES,) * (leader.candidate.grid is not None)
+    return Estimate(
+        kernel, tuple(one.candidate for one in (leader, *rivals)), True, leader.trust < AGREEMENT, notes=notes
+    )
 
 
 def _single_kernels(pyramid: Pyramid, audition: Audition, progress: Progress) -> Search[list[Score]]:
     scores = audition.in_best_tone((yield from parametric.fitted_blurs(pyramid)))
-    if scores and best(scores).candidate.is_exact and best(scores).gain > LEAST_GAIN:
+    if scores and best(scores).candidate.support > UNRIVALLED and best(scores).gain > LEAST_GAIN:
         return scores
     scores += audition.in_best_tone((yield from shakes(pyramid, progress)))
-    return scores if best(scores).trust >= AGREEMENT else scores + audition.scores(_disks()[1:4])
+    is_settled = best(scores).trust >= AGREEMENT or best(scores).candidate.is_exact
+    return scores if is_settled else scores + audition.scores(_disks()[1:4])
 
 
-def _fields(pyramid: Pyramid, audition: Audition, shaken: Sequence[Score]) -> list[Score]:
-    if min(pyramid.shape(0)) < SMALLEST_FIELD:
-        return []
-    fields = [Candidate.of_field(grid, is_shake=False) for grid in [lens_field(pyramid)] if grid is not None]
-    if shaken:
-        grids = turning_fields(pyramid, best(shaken).candidate.kernel) + streak_fields(pyramid)
-        fields += [Candidate.of_field(grid, is_shake=True) for grid in grids]
-    return audition.scores(fields)
+def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
+    leader, fields = best(singles).candidate, []
+    if (grid := lens_field(pyramid)) is not None:
+        # It explains the spectrum at least as well as one Gaussian.
+        support = max(
+            (one.candidate.support for one in singles if one.candidate.name.startswith("gaussian")), default=0
+        )
+        fields.append(Candidate.of_field(grid, is_shake=False)._replace(support=support, in_light=leader.in_light))
+    if not leader.is_exact:
+        hint = best([one for one in singles if one.candidate.name == "shake"] or singles).candidate.kernel
+        fields += [
+            Candidate.of_field(one, is_shake=True) for one in turning_fields(pyramid, hint) + streak_fields(pyramid)
+        ]
+    return fields
 
 
 def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
-    """All disks go on, since a few crops do not show every depth. Other depths fill a disk's zeros, as an error would."""
+    """All disks go on, since a few crops do not show every depth."""
     fits = [one for one in fitted if one.is_round]
     scores = audition.in_best_tone(fits) + audition.scores([one._replace(kernel_error=DEPTH_ERROR) for one in _disks()])
     leader = best(scores)
@@ -122,14 +139,10 @@ def _disks() -> list[Candidate]:
 
 
 def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:
-    return score.gain > LEAST_GAIN and (
-        odds <= MAYBE_SHARP or score.candidate.is_exact or _is_no_softness(score, scores)
-    )
-
-
-def _is_no_softness(score: Score, scores: Sequence[Score]) -> bool:
-    """Whether it gains far more than any round blur, which would undo a soft background just as well."""
-    return score.gain > LEAST_GAIN + 1.5 * max((one.gain for one in scores if one.candidate.is_round), default=0)
+    """A shake that gains far more than any round blur is no lens's softness, and no soft background."""
+    as_softness = 1.5 * max((one.gain for one in scores if one.candidate.is_round), default=0)
+    price = 0 if score.candidate.is_exact else min(as_softness, SOFTNESS_PRICE * (odds - MAYBE_SHARP))
+    return score.gain > LEAST_GAIN + max(price, 0)
 
 
 def _unchanged(advice: str) -> Estimate:

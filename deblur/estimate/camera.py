@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..engine.formation import Photons
 from ..tensors import fourier
-from ..tensors.filters import each, last
+from ..tensors.filters import on_last_axes, picture_axes
 from ..tensors.units import Units
 from .power_law import roughness_for
 from .statistics import passed_by, sampled
@@ -28,7 +28,7 @@ def photons_of(
     gain, zero = (value.view_as(units.peak) for value in (gain, zero))
     step = gain * units.scale
     counts = Units(step, units.apply(zero) / step, torch.ones_like(step))
-    mean = (sample.mean(each(sample)).view_as(gain) - zero) / gain
+    mean = (sample.mean(picture_axes(sample)).view_as(gain) - zero) / gain
     # A picture without negative values gets none.
     floor = counts.remove(lowest.clamp_max(0)).clamp_min(0)
     roots = 2 * (((sample - zero[:, :, None]) / gain[:, :, None]).clamp_min(0) + 3 / 8).sqrt()
@@ -58,7 +58,7 @@ def _noise_line(sample: Tensor, usable: Tensor | None, kernel: Tensor) -> tuple[
     squares = fourier.inverse(spectrum * band, shape).square() / energy
     # The variance of a residual is that of the pixels round it, weighted by the filter's squared taps.
     level = fourier.inverse(spectrum * fourier.forward(taps / energy, shape) * torch.exp(-0.8 * laplacian), shape)
-    inner = last([slice(min(3, (side - 1) // 2), side - min(3, (side - 1) // 2)) for side in shape])
+    inner = on_last_axes([slice(min(3, (side - 1) // 2), side - min(3, (side - 1) // 2)) for side in shape])
     weights = torch.ones_like(sample) if usable is None else usable.expand_as(sample)
     squares, level, weights = (part[inner].flatten(1) for part in (squares, level, weights))
     stride = math.ceil(level.shape[1] / 200_000) | 1

@@ -8,7 +8,10 @@ from ..kernels.field import middle_of
 from ..kernels.shapes import length_of
 from ..kernels.specs import Spec
 
-KERNEL_ERROR = 0.15  # about what the kernels of a frame's quarters differ by
+KERNEL_ERROR, TRUSTED_ERROR = (
+    0.15,
+    0.08,
+)  # about what the kernels of a frame's quarters differ by, as a rule and at best
 
 
 class Candidate(NamedTuple):
@@ -45,6 +48,9 @@ class Candidate(NamedTuple):
             middle, "shake", f"a turn of the camera, {length_of(middle):.0f} px in the middle,", grid, KERNEL_ERROR
         )
 
+    def trusted(self) -> "Candidate":
+        return self._replace(kernel_error=min(self.kernel_error, TRUSTED_ERROR))
+
 
 class Estimate(NamedTuple):
     """What is to be done about one picture."""
@@ -52,5 +58,6 @@ class Estimate(NamedTuple):
     kernel: Tensor  # the best single kernel, or [[1]]
     candidates: tuple[Candidate, ...] = ()  # the main one first
     is_judged: bool = False  # place by place, against the picture as it came
+    is_doubted: bool = False  # the judge would not take the main candidate whole
     advice: str = ""  # where there is no candidate
     notes: tuple[str, ...] = ()

@@ -52,7 +52,8 @@ class Examined(NamedTuple):
     findings: list[Findings]
     rivals: tuple[Observation, ...] = ()  # the same picture under other guesses
     is_judged: bool = False
-    is_rough: bool = False  # its kernel was fitted tap by tap
+    is_rough: bool = False  # its kernel was fitted tap by tap, and is doubted
+    is_exact: bool = False  # as in `Candidate`
 
 
 def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[float], None]) -> list[Examined]:
@@ -62,7 +63,7 @@ def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[flo
             _under_estimate(batch[n : n + 1], selected(given, slice(n, n + 1)), method, n, estimate)
             for n, estimate in enumerate(estimated_blurs(batch, given, progress))
         ]
-    may_be_bead = given.decides and given.field is None
+    may_be_bead = given.reads_pixels and given.field is None
     kernel, notes = cleaned_bead(given.kernel, batch.ndim - 2) if may_be_bead else (given.kernel, [])
     is_none, grid = kernel.numel() == 1, None if given.field is None else given.field.kernels
     findings = Findings("none" if is_none else "given", tuple(notes), grid=grid)
@@ -82,7 +83,11 @@ def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, 
     findings = Findings(main.name, estimate.notes, main.description, main.gentleness, grid)
     (group,) = _examined(picture, given, method, [number], findings, [main, *rivals])
     return group._replace(
-        kernel=estimate.kernel, prior=prior, is_judged=estimate.is_judged, is_rough=main.name == "shake"
+        kernel=estimate.kernel,
+        prior=prior,
+        is_judged=estimate.is_judged,
+        is_rough=estimate.is_doubted and main.name == "shake",
+        is_exact=main.is_exact,
     )
 
 
@@ -110,7 +115,7 @@ def _examined(
     kernel, count, clippings = arrays.kernel_for(batch, blur), len(batch), clipping_levels(batch, given)
     valid, notes = given.valid, [list(findings.notes) for _ in numbers]
     linear, apart, photons = [bool(given.linear)] * count, [given.photons] * count, [given.photons] * count
-    if given.decides and kernel[0, 0].numel() > 1 and not given.photons:
+    if given.reads_pixels and kernel[0, 0].numel() > 1 and not given.photons:
         with torch.no_grad():
             is_even = findings.grid is None
             if batch.ndim == 4:

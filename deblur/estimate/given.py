@@ -25,7 +25,7 @@ class Given(NamedTuple):
     strength: Tensor
     voxel: tuple[float, float, float] | None
     is_subject: bool  # the user chose this part as blurred, so sharp bits of background in it do not count
-    may_wait: bool  # for the device
-    decides: bool  # the host may look at the pixels, and choose by them
+    may_sync: bool  # the host may wait for the device
+    reads_pixels: bool  # the host may look at the pixels, and choose by them
     doubts_kernel: bool  # worth the time of a second opinion
     kernel_error: Tensor | None = None  # relative, of a free-form estimate; zero for any other

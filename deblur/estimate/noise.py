@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ..tensors import fourier, patches
-from ..tensors.filters import block_mean, last
+from ..tensors.filters import block_mean, on_last_axes
 
 RINGS = 13
 TINY = 1e-12
@@ -82,7 +82,7 @@ def noise_on_blanks(sample: Tensor, usable: Tensor | None, kernel: Tensor) -> tu
     gain = transfer.conj() * laplacian.sqrt() / (fourier.power(transfer) + 0.03 * laplacian)
     taper = patches.hann(shape, sample)
     tapered = (sample - sample.mean((2, 3), keepdim=True)) * (4 * taper / taper.max()).clamp_max(1)
-    middle = last([slice(side // 5, side - side // 5) for side in shape])
+    middle = on_last_axes([slice(side // 5, side - side // 5) for side in shape])
     slopes = fourier.filtered(tapered, gain)[middle]
     white = fourier.inverse(gain, shape).square().sum((2, 3), keepdim=True)
     roughness = (block_mean(slopes.square(), BLOCK) / white).sqrt()

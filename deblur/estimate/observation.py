@@ -75,7 +75,7 @@ def clipping_levels(batch: Tensor, given: Given) -> list[float | None]:
     """The level at which each picture clips, or None where it is known that it does not."""
     white = given.white and (float(int(given.white * LOSSY_WHITE)) if batch.dtype == torch.uint8 else given.white)
     level = given.saturation or white
-    if not given.decides or not given.may_clip:
+    if not given.reads_pixels or not given.may_clip:
         return [level] * len(batch)
     return [_clipping_level(picture, selected(given.valid, slice(n, n + 1)), level) for n, picture in enumerate(batch)]
 
@@ -104,7 +104,7 @@ def _spacing(given: Given) -> tuple[float, ...]:
     assert given.kernel is not None
     if given.voxel is not None:
         return tuple([size / given.voxel[-1] for size in given.voxel])
-    if given.kernel.ndim == 4 or not given.decides:
+    if given.kernel.ndim == 4 or not given.reads_pixels:
         return (1.0,) * len(spatial(given.kernel))
     core = given.kernel.detach()[0, 0] ** 2
     depth, width = (float(profile.sum() / profile.max()) for profile in (core.amax((1, 2)), core.amax((0, 1))))

@@ -27,6 +27,7 @@ from .tone import LEAST_LEAD, lead_of_light
 CROP = 192  # pixels a side, at the scale at which a candidate is judged
 PARTS = 4  # along each side of a crop, whose gains are kept apart
 TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
+BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
 QUICK = Method(TotalVariationPrior(), iterations=3)
 
 
@@ -55,33 +56,32 @@ class Audition:
         self._map_level = max(0, math.ceil(math.log2(max(picture.shape[2:]) / 700)))
         self._busyness = busyness(self._greys(picture, self._map_level))
         if valid is not None:
-            self._busyness *= (
-                resized(by_place(valid[:, :1].float(), PLACE << self._map_level), tuple(self._busyness.shape[2:])).to(
-                    self._busyness
-                )
-                ** 8
-            )
+            known = by_place(valid[:, :1].float(), PLACE << self._map_level).to(self._busyness)
+            self._busyness *= resized(known, tuple(self._busyness.shape[2:])) ** 8  # a crop should have no holes
 
     @property
-    def tones(self) -> list[bool]:
-        """Whether the blur may have acted on the light, and on the stored values. A camera's way comes first."""
-        return [True, False] if self._given.linear is None else [self._given.linear]
+    def is_blank(self) -> bool:
+        """A ramp's rounded steps are no edges."""
+        return float(self._busyness.flatten().quantile(0.98)) < BLANK
 
     def in_best_tone(self, candidates: Sequence[Candidate]) -> list[Score]:
         """The pattern at the first kernel's zeros tells the tone curve. Under a rough kernel, the judge helps."""
-        if len(self.tones) == 1 or not candidates:
+        if self._given.linear is not None or not candidates:
             return self.scores(candidates)
         kernel = candidates[0].kernel.to(self._given.strength)[None, None]
         lead = lead_of_light(self._picture, self._valid, kernel, self._given.tone, self._clipping)
         if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
             return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
-        light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in self.tones)
+        light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
         return light if best(light).gain - best(stored).gain + TONE_WEIGHT * lead > 0 else stored
 
     def scores(self, candidates: Sequence[Candidate]) -> list[Score]:
         """In the same order. Those that are alike in scale and tone curve are solved as one batch."""
         kinds, found = defaultdict(list), dict[int, Score]()
-        candidates = [one._replace(in_light=self.tones[0]) if one.in_light is None else one for one in candidates]
+        candidates = [
+            one._replace(in_light=self._given.linear is not False) if one.in_light is None else one
+            for one in candidates
+        ]
         for n, one in enumerate(candidates):
             kinds[level_for(one.kernel, self._picture.shape[2:]), one.in_light].append(n)
         for (level, _), numbers in kinds.items():

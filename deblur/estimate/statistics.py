@@ -8,7 +8,7 @@ from torch import Tensor
 from ..engine.formation import Statistics
 from ..tensors import fourier, patches
 from ..tensors.colour import to_opponent
-from ..tensors.filters import block_mean, each, last
+from ..tensors.filters import block_mean, on_last_axes, picture_axes
 from ..tensors.fourier import Shape
 from .noise import noise_on_blanks, noise_variance
 
@@ -33,7 +33,7 @@ def passed_by(kernel: Tensor, shape: Shape) -> Tensor:
     power = fourier.power(
         fourier.transfer(kernel, tuple([length * factor for length, factor in zip(shape, finer, strict=True)]))
     )
-    return power[last([slice(None, None, factor) for factor in finer])]
+    return power[on_last_axes([slice(None, None, factor) for factor in finer])]
 
 
 def typical_kernel(grid: Tensor) -> Tensor:
@@ -64,7 +64,7 @@ def statistics_of(
     # Brightness has most of the detail, and shows noise that the channels share at its full harm.
     if rgb:
         power, colour_power, kernel = power[:, :1] / 3, power[:, 1:] / 3, kernel.mean(1, keepdim=True)
-    laplacian, passed, axes = fourier.laplacian(shape, sample), passed_by(kernel, shape), each(power)
+    laplacian, passed, axes = fourier.laplacian(shape, sample), passed_by(kernel, shape), picture_axes(power)
 
     if min(shape[-2:]) < 16:
         level = quietest = torch.full_like(power.mean(axes, keepdim=True), TINY_PICTURE_NOISE)

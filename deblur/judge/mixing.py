@@ -64,20 +64,21 @@ def mix(
     results: Sequence[Tensor],
     level: int,
     device: torch.device,
-    is_rough: bool = True,
+    is_exact: bool = False,
+    is_cautious: bool = True,
 ) -> Mix:
     """All are (1, C, H, W) of one type, and the main candidate's result comes first.
 
-    `is_rough`: its kernel was fitted tap by tap, and so can make a picture look sharper than it makes it true.
+    With `is_exact` the spectrum vouches for that candidate, so the judge need only mostly agree.
     """
     greys = Greys(picture, valid, device)
     grey, candidates = greys(picture, level), torch.cat([greys(result, level) for result in results], 1)
     said, change = judged(grey, candidates), by_place((candidates[:, :1] - grey).square()) + 1e-20
-    if (said.shares()[:, :1] * change).sum() >= AGREEMENT * change.sum():
+    if (said.shares()[:, :1] * change).sum() >= (AGREEMENT - DOUBTFUL * is_exact) * change.sum():
         return Mix(results[0], 1.0)
     # Where a guess fails in much of the frame, the places at which it seems right are more often luck.
     doubt = (AGREEMENT - float((said.trust[:, :1].clamp(0, 1) * change).sum() / change.sum())) / DOUBTFUL
-    shares = said.shares(1 + (MOST_CAUTION - 1) * min(max(doubt, 0), 1) if is_rough else 1)
+    shares = said.shares(1 + (MOST_CAUTION - 1) * min(max(doubt, 0), 1) * is_cautious)
 
     frame, dtype = tuple(picture.shape[2:]), arrays.working_dtype(picture.dtype)
     weights = [resized(share, frame).to(picture.device).split(ROWS, 2) for share in shares.split(1, 1)]

@@ -20,7 +20,7 @@ from ..files.tables import parse_table
 from .cleaning import centred, without_camera_offset, without_ground
 from .field import Field
 from .sampling import on_grid, with_odd_sides
-from .shapes import unit_sum
+from .shapes import finished
 from .specs import MAX_KERNEL_SAMPLES, MAX_KERNEL_SIDE
 
 MAX_TABLE_BYTES = 64 * 2**20
@@ -50,7 +50,7 @@ class KernelFile(NamedTuple):
             return self.kernel, []
         factors = [(theirs or ours) / ours for ours, theirs in zip(self.spacing, spacing, strict=True)]
         kernel, notes = on_grid(self.kernel.numpy(), factors, MAX_KERNEL_SIDE)
-        return unit_sum(torch.from_numpy(kernel)) if notes else self.kernel, notes
+        return finished(torch.from_numpy(kernel)) if notes else self.kernel, notes
 
 
 def read_kernel(path: Path) -> KernelFile:
@@ -78,7 +78,7 @@ def read_kernel(path: Path) -> KernelFile:
         else:
             kernel, notes = parse_table(path.read_bytes(), MAX_KERNEL_SIDE)
         kernel, moved = with_odd_sides(_checked(np.atleast_2d(kernel)))
-        return KernelFile(unit_sum(torch.from_numpy(kernel)), notes + moved, format, spacing)
+        return KernelFile(finished(torch.from_numpy(kernel)), notes + moved, format, spacing)
 
 
 def _require_field_size(shape: tuple[int, ...]) -> None:
@@ -95,7 +95,7 @@ def _field(grid: np.ndarray) -> Field:
     kernels = []
     for row, column in np.ndindex(grid.shape[:2]):
         try:
-            kernels.append(unit_sum(torch.from_numpy(_checked(grid[row, column]))))
+            kernels.append(finished(torch.from_numpy(_checked(grid[row, column]))))
         except ValueError as error:
             raise ValueError(f"in row {row}, column {column} of the field, {error}") from None
     return Field(torch.stack(kernels).view(grid.shape))

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .shapes import checked_side, require_positive, unit_sum
+from .shapes import checked_side, finished, require_positive
 from .specs import MAX_KERNEL_SAMPLES, MAX_KERNEL_SIDE, require_possible
 
 FIRST_ZERO = 3.8317059702  # of J₁
@@ -25,7 +25,7 @@ def airy(first_zero: float) -> Tensor:
         return (torch.special.bessel_j1(phase) / phase).square()
 
     offsets = _offsets(AIRY_RINGS * first_zero)
-    return unit_sum(_over_pixels(light, offsets, offsets, (1, 1), first_zero))
+    return finished(_over_pixels(light, offsets, offsets, (1, 1), first_zero))
 
 
 def moffat(fwhm: float, beta: float) -> Tensor:
@@ -37,7 +37,7 @@ def moffat(fwhm: float, beta: float) -> Tensor:
     reach = alpha * math.sqrt(math.expm1(min(-math.log(LOST_LIGHT) / (beta - 1), 50)))
     # At the pixels' centres, since a FWHM that is measured on stars has the pixel's own area in it already.
     offsets = _offsets(min(reach, LONGEST_WING * fwhm))
-    return unit_sum(torch.exp(-beta * (torch.hypot(offsets[:, None], offsets) / alpha).square().log1p()))
+    return finished(torch.exp(-beta * (torch.hypot(offsets[:, None], offsets) / alpha).square().log1p()))
 
 
 def widefield(
@@ -86,7 +86,7 @@ def widefield(
         steps = distances / radii[1]
         return torch.lerp(light[:, steps.long()], light[:, steps.long() + 1], steps.frac())
 
-    return unit_sum(_over_pixels(light_at, y, x, voxel[1:], first_zero))
+    return finished(_over_pixels(light_at, y, x, voxel[1:], first_zero))
 
 
 def _over_pixels(

@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from ..tensors.filters import unit_sum
 from .specs import MAX_KERNEL_SIDE
 
 
@@ -14,13 +15,13 @@ def gaussian(size: int = 7, sigma: float = 4.0) -> Tensor:
     require_positive("sigma", sigma)
     offsets = torch.arange(side, dtype=torch.float64) - (side - 1) / 2
     line = torch.softmax(-0.5 * (offsets / max(sigma, 1e-3)) ** 2, 0)
-    return unit_sum(torch.outer(line, line))
+    return finished(torch.outer(line, line))
 
 
 def box(size: int) -> Tensor:
     """The mean over `size` x `size` pixels."""
     side = checked_side("size", size)
-    return unit_sum(torch.ones(side, side, dtype=torch.float64))
+    return finished(torch.ones(side, side, dtype=torch.float64))
 
 
 def disk(radius: float) -> Tensor:
@@ -36,7 +37,7 @@ def disk(radius: float) -> Tensor:
     top = torch.arange(side, dtype=torch.float64)[:, None] - side / 2
     cover = (torch.minimum(top + 1, reach) - torch.maximum(top, -reach)).clamp_min(0)
     cover = cover.view(side, side, columns).sum(-1)
-    return unit_sum(cover + cover.T)
+    return finished(cover + cover.T)
 
 
 def motion(length: float, angle: float = 0.0) -> Tensor:
@@ -58,7 +59,7 @@ def trace(rows: Tensor, columns: Tensor) -> Tensor:
         reach = math.ceil(float(offsets.abs().max()) - 1e-9)
         return (1 - (torch.arange(-reach, reach + 1)[:, None] - offsets).abs()).clamp_min(0)
 
-    return unit_sum(shares(rows) @ shares(columns).T)
+    return finished(shares(rows) @ shares(columns).T)
 
 
 def length_of(kernel: Tensor) -> float:
@@ -69,8 +70,9 @@ def length_of(kernel: Tensor) -> float:
     return math.sqrt(1 + 12 * max(float(variance), 0))
 
 
-def unit_sum(weights: Tensor) -> Tensor:
-    return (weights / weights.sum()).to(torch.get_default_dtype())
+def finished(weights: Tensor) -> Tensor:
+    """With a sum of one, in torch's default type."""
+    return unit_sum(weights, weights.ndim).to(torch.get_default_dtype())
 
 
 def require_positive(name: str, value: float) -> None:

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 from torch._subclasses.fake_tensor import FakeTensor
 
+from .filters import unit_sum
+
 Array = Tensor | np.ndarray
 FRAMES = {2: "H, W", 3: "Z, Y, X"}
 SIGNED = {torch.uint16: torch.int16, torch.uint32: torch.int32, torch.uint64: torch.int64}
@@ -107,27 +109,27 @@ def full_precision(device: torch.device) -> AbstractContextManager[Any]:
     return torch.autocast(device.type, enabled=False) if device.type in ("cpu", "cuda", "mps") else nullcontext()
 
 
-def is_readable(values: Tensor, may_wait: bool) -> bool:
+def is_readable(values: Tensor, may_sync: bool) -> bool:
     """Whether the host may look, without stalling a GPU or breaking a graph."""
     if torch.compiler.is_compiling():
         return False
-    return not (isinstance(values, FakeTensor) or values.is_meta) and (may_wait or values.device.type == "cpu")
+    return not (isinstance(values, FakeTensor) or values.is_meta) and (may_sync or values.device.type == "cpu")
 
 
-def known_true(flag: Tensor, may_wait: bool = False) -> bool:
+def known_true(flag: Tensor, may_sync: bool = False) -> bool:
     """Whether any of `flag` is true. Where the host may not look, the answer is no."""
-    return not torch.compiler.is_compiling() and is_readable(flag := flag.any(), may_wait) and bool(flag)
+    return not torch.compiler.is_compiling() and is_readable(flag := flag.any(), may_sync) and bool(flag)
 
 
-def is_finite(values: Tensor, may_wait: bool = False) -> bool:
+def is_finite(values: Tensor, may_sync: bool = False) -> bool:
     # The extremes carry any NaN along, and need no mask the size of the picture.
     if not values.is_floating_point():
         return True
     low, high = values.detach().aminmax()
-    return not known_true(~(low.isfinite() & high.isfinite()), may_wait)
+    return not known_true(~(low.isfinite() & high.isfinite()), may_sync)
 
 
-def as_kernel(kernel: Any, may_wait: bool = False, axes: int = 2) -> Tensor:
+def as_kernel(kernel: Any, may_sync: bool = False, axes: int = 2) -> Tensor:
     """A checked floating-point kernel, in the shape that it came in."""
     tensor, frame = as_tensor(kernel, "kernel"), FRAMES[axes].lower()
     if not axes <= tensor.ndim <= axes + 2 or tensor.numel() == 0:
@@ -135,9 +137,9 @@ def as_kernel(kernel: Any, may_wait: bool = False, axes: int = 2) -> Tensor:
             f"the kernel has shape {tuple(tensor.shape)}; it must be ({frame}), (C, {frame}) or (B, C, {frame})"
         )
     tensor = tensor if tensor.is_floating_point() else tensor.to(torch.float32)
-    if not is_finite(tensor, may_wait):
+    if not is_finite(tensor, may_sync):
         raise ValueError("the kernel holds NaN or infinite values")
-    if known_true((tensor == 0).flatten(-axes).all(-1), may_wait):
+    if known_true((tensor == 0).flatten(-axes).all(-1), may_sync):
         raise ValueError("the kernel is all zero")
     return tensor
 
@@ -154,9 +156,9 @@ def kernel_for(batch: Tensor, kernel: Tensor) -> Tensor:
     return stack
 
 
-def unit_sum(kernel: Tensor, may_wait: bool = False, axes: int = 2) -> Tensor:
+def as_blur(kernel: Tensor, may_sync: bool = False, axes: int = 2) -> Tensor:
+    """Scaled to sum to one, if it can be."""
     frame = tuple(range(-axes, 0))
-    total = kernel.sum(frame, keepdim=True)
-    if known_true(total <= 1e-5 * kernel.abs().sum(frame, keepdim=True), may_wait):
+    if known_true(kernel.sum(frame, keepdim=True) <= 1e-5 * kernel.abs().sum(frame, keepdim=True), may_sync):
         raise ValueError("the kernel sums to zero or less, so it is not a blur")
-    return kernel / total
+    return unit_sum(kernel, axes)

@@ -12,14 +12,19 @@ def spatial(batch: Tensor) -> tuple[int, ...]:
     return tuple(range(2, batch.ndim))
 
 
-def each(batch: Tensor) -> tuple[int, ...]:
+def picture_axes(batch: Tensor) -> tuple[int, ...]:
     """The axes that one picture spans."""
     return tuple(range(1, batch.ndim))
 
 
-def last(spans: Sequence[slice]) -> tuple[EllipsisType | slice, ...]:
+def on_last_axes(spans: Sequence[slice]) -> tuple[EllipsisType | slice, ...]:
     """An index for the last axes."""
     return ..., *spans
+
+
+def unit_sum(weights: Tensor, axes: int = 3) -> Tensor:
+    """Over the last axes; by default, all but the first of (N, C, h, w)."""
+    return weights / weights.sum(tuple(range(-axes, 0)), keepdim=True)
 
 
 def local_max(batch: Tensor, radius: int) -> Tensor:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from . import fourier
-from .filters import each, inpainted, last, local_max
+from .filters import inpainted, local_max, on_last_axes, picture_axes
 from .fourier import Shape
 
 FADE = 3  # pixels
@@ -26,7 +26,7 @@ def corners(frame: Shape, patch: Shape, most: int, overlap: int = 1) -> list[Sha
 
 
 def window(picture: Tensor, corner: Shape, patch: Shape) -> Tensor:
-    return picture[last([slice(start, start + side) for start, side in zip(corner, patch, strict=True)])]
+    return picture[on_last_axes([slice(start, start + side) for start, side in zip(corner, patch, strict=True)])]
 
 
 def cut_out(picture: Tensor, places: list[Shape], patch: Shape) -> Tensor:
@@ -48,7 +48,7 @@ def faded(patches: Tensor, usable: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     patches, usable, calm, share = (
         part.unflatten(0, (count, -1)).transpose(1, 2) for part in (patches, usable, calm, share)
     )
-    enough = share.mean(each(share), keepdim=True) > 0.25
+    enough = share.mean(picture_axes(share), keepdim=True) > 0.25
     return torch.where(enough, calm, patches), torch.where(enough, share.square(), usable), enough
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .filters import each, last, spatial
+from .filters import on_last_axes, picture_axes, spatial
 
 SAMPLE = 512**2  # pixels
 
@@ -14,7 +14,7 @@ SAMPLE = 512**2  # pixels
 def thinned(batch: Tensor, most: int = SAMPLE) -> Tensor:
     """About `most` pixels of each picture, on an even grid. The stride is odd, to miss no checker pattern."""
     stride = math.ceil((math.prod(batch.shape[2:]) / most) ** (1 / (batch.ndim - 2))) | 1
-    return batch[last([slice(None, None, stride)] * (batch.ndim - 2))]
+    return batch[on_last_axes([slice(None, None, stride)] * (batch.ndim - 2))]
 
 
 class Units(NamedTuple):
@@ -28,7 +28,7 @@ class Units(NamedTuple):
     def of(cls, sample: Tensor, valid: Tensor | None = None, whole: Tensor | None = None) -> "Units":
         """`whole` is the picture, where a sample could miss its largest value by far."""
         sample = sample if valid is None else torch.where(valid, sample, 0)
-        whole, axes = (sample if whole is None else whole).detach(), each(sample)
+        whole, axes = (sample if whole is None else whole).detach(), picture_axes(sample)
         peak = torch.maximum(whole.amax(axes, keepdim=True), -whole.amin(axes, keepdim=True)).to(sample)
         peak = torch.where(peak > 0, peak, 1)
         sample = sample / peak

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...tensors import arrays, fourier
 from ...tensors.colour import to_opponent, to_rgb
-from ...tensors.filters import each, spatial
+from ...tensors.filters import picture_axes, spatial
 from ..canvas import Canvas
 from ..formation import Observation, Statistics
 from .base import ConvexPrior, Regulariser
@@ -74,6 +74,8 @@ def _curvature(slope: Callable[[Tensor], Tensor], noise: Tensor, canvas: Canvas)
     curvature = torch.zeros_like(noise)
     for band in range(BANDS):
         share = (1 - (position - band).abs()).clamp_min(0)
-        energies = [(share * fourier.power(one)).sum(each(one), keepdim=True) + 1e-20 for one in (answered, asked)]
+        energies = [
+            (share * fourier.power(one)).sum(picture_axes(one), keepdim=True) + 1e-20 for one in (answered, asked)
+        ]
         curvature = curvature + share * (energies[0] / energies[1]).sqrt()
     return curvature

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ...engine.canvas import Canvas, filled
 from ...tensors import fourier
+from ...tensors.filters import unit_sum
 from . import support
 
 SPLITTING_STEPS, FIRST_COUPLING, LAST_COUPLING = 8, 0.1, 30.0  # the first is relative to the price of an edge
@@ -47,7 +48,7 @@ def refined(
     fit, side = EdgeFit(pictures, known, trusted, emphasis, evenness, ink, kernels), kernels.shape[-1]
     for n, edge_cost in enumerate(costs.T[..., None, None, None]):
         taps = _fitted(kernels, *fit.equations(kernels, edge_cost, renew=n % 3 == 0))
-        kernels = support.unit_sum(support.denoised(taps, peak_cuts, tails) + 1e-9 * kernels)
+        kernels = unit_sum(support.denoised(taps, peak_cuts, tails) + 1e-9 * kernels)
         if n % 3 == 2:
             kernels = support.resampled(kernels, side)
     return support.without_islands(kernels)

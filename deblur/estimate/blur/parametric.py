@@ -18,11 +18,9 @@ from .together import Search
 MAX_SIGMA, MAX_RADIUS, MAX_LENGTH = 14.0, 42.0, 84.0
 # Losses this close are a tie, which goes to a plain Gaussian.
 TIE = 3e-3
-# Gains in likelihood past which nothing else is tried. Shake often resembles a straight motion, and rarely a round blur.
+# Gains in likelihood past which a fit is exact. Shake often resembles a motion, and rarely a round blur.
 EXACT, LARGE = {"gaussian": 0.065, "disk": 0.065, "motion": 0.1}, 1_500_000
-DECIBELS_PER_NAT = (
-    10  # the judge sees that a result is good, but the spectrum tells best which of two good ones is right
-)
+DECIBELS_PER_NAT = 10  # the judge sees that a result is good, but the spectrum tells which of two good ones is right
 NO_BLUR = Spec("box", (1,))
 
 

@@ -1,7 +1,7 @@
 """A kernel's fine structure, from the picture's spectrum.
 
 Edges give a kernel its shape, but are too few to tell its taps exactly, and favour its bright parts. The spectrum has
-all of the texture in it. So the taps climb Whittle's likelihood from there, by factors, which keeps them positive.
+all of the texture in it. So the taps ascend Whittle's likelihood from there, by factors, which keeps them positive.
 """
 
 import math
@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from ...tensors import fourier, patches
+from ...tensors.filters import unit_sum
 from . import support
 from .evidence import likelihood_for
 from .likelihood import Model, SpectrumFit
@@ -22,7 +23,7 @@ SPREAD, SEED = 3, 0.1  # taps up to this far from the support start with some we
 FEWEST_PIXELS = 160**2  # the spectrum of a smaller picture is mostly chance
 
 
-class Climb(NamedTuple):
+class Ascent(NamedTuple):
     steps: int = 24
     rate: float = 0.08
     anchor: float = 0.03  # of the pull back to the start, against fitting the spectrum's own noise
@@ -36,22 +37,22 @@ def polished(pyramid: Pyramid, level: int, kernel: Tensor, in_light: bool, enlar
         return kernel
     likelihood = likelihood_for(pyramid, level, side, in_light)
     tensors = support.resampled(kernel, side), likelihood.power[None]
-    (result,) = yield [Call(_polished, tensors, (likelihood.model, Climb(evenness=1) if enlarged else Climb()))]
+    (result,) = yield [Call(_polished, tensors, (likelihood.model, Ascent(evenness=1) if enlarged else Ascent()))]
     return result
 
 
-def _polished(kernels: Tensor, power: Tensor, model: Model, climb: Climb) -> Tensor:
-    return likeliest(kernels, power, model, climb)[0]
+def _polished(kernels: Tensor, power: Tensor, model: Model, ascent: Ascent) -> Tensor:
+    return likeliest(kernels, power, model, ascent)[0]
 
 
 def likeliest(
-    kernels: Tensor, power: Tensor, model: Model, climb: Climb, turns: Tensor | None = None
+    kernels: Tensor, power: Tensor, model: Model, ascent: Ascent, turns: Tensor | None = None
 ) -> tuple[Tensor, Tensor]:
     """The kernels near these that explain the rows of `power` best, and each row's loss.
 
     With `turns`, there is one set of poses, and each row is a place at which its rolls give those shifts.
     """
-    near, side, each = kernels, kernels.shape[-1], (1, 2, 3)
+    near, side, axes = kernels, kernels.shape[-1], (1, 2, 3)
     for _ in range(SPREAD):
         near = support.smoothed(near)
 
@@ -60,20 +61,20 @@ def likeliest(
         return spectra[:, 0] if turns is None else (turns * spectra).sum(1)
 
     back = None if turns is None else turns.conj().resolve_conj()
-    start = support.unit_sum(kernels + SEED * near)
+    start = unit_sum(kernels + SEED * near)
     passed = model.seen(transfers(start))
     fit = SpectrumFit(passed, power, model)
     for _ in range(5):
         fit.step(passed)
     rows, columns = (torch.arange(-(side // 2), side // 2 + 1, device=start.device) % length for length in model.shape)
-    damping = start + 0.03 * start.amax(each, keepdim=True)
+    damping = start + 0.03 * start.amax(axes, keepdim=True)
     exponents, velocity, scale = (
         torch.zeros_like(start),
         torch.zeros_like(start),
         torch.zeros_like(start[:, :1, :1, :1]),
     )
-    for n in range(climb.steps):
-        kernels = support.unit_sum(start * exponents.exp())
+    for n in range(ascent.steps):
+        kernels = unit_sum(start * exponents.exp())
         passed = model.seen(transfer := transfers(kernels))
         losses, pull = fit.step(passed)
         pull = (pull / (passed * passed.shape[1])).nan_to_num_(0)
@@ -82,14 +83,14 @@ def likeliest(
         pull = pull if back is None else (back * pull).mean(0, keepdim=True)
         slope = fourier.inverse(pull, model.shape, "forward").index_select(2, rows).index_select(3, columns)
         slope = (
-            kernels * (slope - (slope * kernels).sum(each, keepdim=True)) - climb.anchor * start * exponents
+            kernels * (slope - (slope * kernels).sum(axes, keepdim=True)) - ascent.anchor * start * exponents
         ) / damping
-        slope = torch.lerp(slope, support.smoothed(slope), climb.evenness)
+        slope = torch.lerp(slope, support.smoothed(slope), ascent.evenness)
         velocity = MOMENTUM * velocity + slope
-        scale = torch.maximum(0.9 * scale, (start * slope.square()).sum(each, keepdim=True).sqrt())
+        scale = torch.maximum(0.9 * scale, (start * slope.square()).sum(axes, keepdim=True).sqrt())
         exponents = (
-            (exponents + climb.rate * (1 - n / climb.steps) ** 0.5 * velocity / (scale + 1e-20))
+            (exponents + ascent.rate * (1 - n / ascent.steps) ** 0.5 * velocity / (scale + 1e-20))
             .nan_to_num(0)
             .clamp(-8, 8)
         )
-    return support.unit_sum(start * exponents.exp()), losses.nan_to_num(0)
+    return unit_sum(start * exponents.exp()), losses.nan_to_num(0)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...tensors.filters import block_mean, resized
+from ...tensors.filters import block_mean, resized, unit_sum
 from ..candidates import Candidate
 from . import free_form, support
 from .evidence import weighed
@@ -74,7 +74,7 @@ def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[list[C
             enlarged = (support.resampled(one, one.shape[-1] << level | 1, 2**level) for one in kernels)
             proposals = [proposals[sum(map(pyramid.lead_of_light, enlarged)) > LIGHT_IF_OVER]]
         if last and stage != WHOLE_FRAME:
-            clear = support.without_islands(support.unit_sum(support.denoised(kernels[0], HARDER_CUT)))
+            clear = support.without_islands(unit_sum(support.denoised(kernels[0], HARDER_CUT)))
             proposals.append(proposals[0]._replace(kernel=clear))
         if len(proposals) > 1 or last:
             evidence = yield from weighed(pyramid, level, [one.kernel[0, 0] for one in proposals])
@@ -103,7 +103,7 @@ def _entrants(pyramid: Pyramid, survivors: list[Proposal], stage: int) -> list[P
 
 def _first_kernel(device: torch.device) -> Tensor:
     line = (2 - (torch.arange(FIRST_SIDE, device=device) - FIRST_SIDE // 2).abs()).clamp_min(0).float() ** 2.5
-    return support.unit_sum(torch.outer(line, line)[None, None])
+    return unit_sum(torch.outer(line, line)[None, None])
 
 
 def _enlarged(kernel: Tensor, most: int) -> Tensor:

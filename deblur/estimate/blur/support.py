@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import affine_grid, grid_sample, pad
 
-from ...tensors.filters import local_max
+from ...tensors.filters import local_max, unit_sum
 
 NOISE_CUT, PEAK_CUT = 2.5, 0.05  # a tap counts above this many times the fit's noise, and this share of its peak
 RIDGE_CUT = 0.25  # of that share, for a thin line
@@ -16,10 +16,6 @@ SIDES = (11, 17, 25, 33, 45, 59, 75, 95, 119, 149, 189, 239, 299, 361)  # few, s
 
 def side_for(length: float) -> int:
     return next((side for side in SIDES if side >= length), math.ceil(length) | 1)
-
-
-def unit_sum(kernels: Tensor) -> Tensor:
-    return kernels / kernels.sum((1, 2, 3), keepdim=True)
 
 
 def offsets(kernels: Tensor) -> Tensor:

@@ -13,7 +13,7 @@ from ...tensors.fourier import Shape
 from ..blur import support
 from ..blur.free_form import EdgeFit, edge_costs
 from ..blur.likelihood import model_for
-from ..blur.polish import Climb, likeliest
+from ..blur.polish import Ascent, likeliest
 from ..blur.pyramid import View
 from . import poses as geometry
 
@@ -27,11 +27,11 @@ FIT_STEPS = 12
 class Temper(NamedTuple):
     peak_cut: float  # the share of the peak under which a pose is dropped
     ridge: float
-    climb: Climb
+    ascent: Ascent
 
 
 # A long path's quick stretches are faint, and must be found at coarse scales. At fine ones, what is faint is haze.
-LOOSE, TIGHT = Temper(0.025, 0.2, Climb(steps=20, rate=0.14, anchor=0.005)), Temper(0.06, 0.05, Climb(steps=16))
+LOOSE, TIGHT = Temper(0.025, 0.2, Ascent(steps=20, rate=0.14, anchor=0.005)), Temper(0.06, 0.05, Ascent(steps=16))
 
 
 def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:
@@ -83,7 +83,7 @@ def fitted_to_spectra(view: View, poses: Tensor, temper: Temper) -> tuple[Tensor
     power = patches.periodogram(crops[0, 0], shape).flatten(1)[:, model.bins]
     power = power / (power.mean(1, keepdim=True) + 1e-20) + 1e-10
     turns = geometry.shifts(geometry.places_of(corners, shape, frame, poses), len(poses) // 2, shape)
-    found, losses = likeliest(poses[None], power, model, temper.climb, turns)
+    found, losses = likeliest(poses[None], power, model, temper.ascent, turns)
     return found[0], float(losses.mean())
 
 

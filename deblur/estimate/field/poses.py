@@ -13,6 +13,7 @@ from torch.nn.functional import affine_grid, grid_sample
 
 from ...kernels.field import trimmed
 from ...tensors import fourier
+from ...tensors.filters import unit_sum
 from ...tensors.fourier import Shape
 from ..blur import support
 
@@ -102,11 +103,11 @@ def grid_of(poses: Tensor, pixel: float, frame: Shape) -> Tensor:
     kernels = local_kernels(poses, middles(nodes, frame, poses), centred=True)
     smooth = support.smoothed(kernels)
     kernels = support.without_islands(
-        support.unit_sum(kernels.clamp_min(0) * (smooth > HAZE * smooth.amax((2, 3), keepdim=True)))
+        unit_sum(kernels.clamp_min(0) * (smooth > HAZE * smooth.amax((2, 3), keepdim=True)))
     )
     if pixel > 1:
         kernels = support.resampled(kernels, math.ceil(kernels.shape[-1] * pixel) | 1, pixel)
-        kernels = support.unit_sum(kernels * (kernels > 1e-3 * kernels.amax((2, 3), keepdim=True)))
+        kernels = unit_sum(kernels * (kernels > 1e-3 * kernels.amax((2, 3), keepdim=True)))
     return trimmed(kernels.view(nodes, nodes, *kernels.shape[2:]))
 
 
