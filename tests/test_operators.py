@@ -15,7 +15,7 @@ from deblur import Blur, kernels, restore
 PICTURE = torch.tensor(to_bytes(photograph(camera(60))[1]))
 FIELD = kernels.Field(torch.rand(2, 2, 5, 5))
 PATHS = {
-    "no flags": lambda: restore(torch.tensor(to_bytes(turned_shot(camera(170), 9)[1]))),
+    "no flags": lambda: restore(torch.tensor(to_bytes(turned_shot(camera(322), 9)[1]))),
     "a kernel": lambda: restore(PICTURE.expand(3, -1, -1), GAUSSIAN),
     "a field": lambda: restore(Blur(FIELD).adjoint(PICTURE.float()), FIELD, iterations=2),
     "learned": lambda: restore(PICTURE, GAUSSIAN, prior="learned", iterations=2),
@@ -56,8 +56,7 @@ def backends():
 def test_what_has_a_cpu_kernel_has_one_for_cuda_and_mps(path):
     with Recorder() as recorder:
         PATHS[path]()
-    own = {name: found for name in recorder.names if "CPU" in (found := backends().get(name, ()))}
-    assert (
-        len(own) > 20
-        and {name: {"CUDA", "MPS"} - found for name, found in own.items() if not {"CUDA", "MPS"} <= found} == {}
-    )
+    own = {name: found for name in recorder.names if "CPU" in (found := backends().get(name, set()))}
+    # A composite kernel serves every device that has none of its own.
+    lacking = [name for name, found in own.items() if not ({"CUDA", "MPS"} <= found or "Composite" in " ".join(found))]
+    assert len(own) > 20 and lacking == []

@@ -27,7 +27,7 @@ from .valid import without_foreign
 
 Progress = Callable[[float], None]
 
-SMALLEST_SIDE, SMALLEST_FIELD = 24, 160  # pixels
+SMALLEST_SIDE, SMALLEST_FIELD = 24, 300  # pixels
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
 UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried

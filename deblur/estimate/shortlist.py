@@ -62,7 +62,8 @@ class Audition:
     @property
     def is_blank(self) -> bool:
         """A ramp's rounded steps are no edges."""
-        return float(self._busyness.flatten().quantile(0.98)) < BLANK
+        inner = self._busyness[..., 3:-3, 3:-3]  # at the rim, a ramp differs from its one-sided mean
+        return inner.numel() > 0 and float(inner.flatten().quantile(0.99)) < BLANK
 
     def in_best_tone(self, candidates: Sequence[Candidate]) -> list[Score]:
         """The pattern at the first kernel's zeros tells the tone curve. Under a rough kernel, the judge helps."""

@@ -18,7 +18,7 @@ from .network import around, by_place
 from .verdicts import Verdicts, verdicts
 
 LARGE = 4_000_000  # pixels, from which time counts for more than the last detail
-LONGEST_SEEN = 64  # pixels. A longer blur is judged on a reduced copy, since training had few
+LONGEST_SEEN, WIDEST_SEEN = 64, 20  # pixels. A larger blur is judged on a reduced copy, since training had few
 # Of the main candidate's change. Blending in the rest could gain at most a hundredth of that change's energy.
 AGREEMENT = 0.9
 MOST_CAUTION, DOUBTFUL = 3, 0.25  # the power of the trust, once the frame's falls this far short of agreement
@@ -38,7 +38,8 @@ def stored(name: str) -> StoredWeights:
 def level_for(kernel: Tensor, frame: Sequence[int]) -> int:
     """How often to halve a picture that is restored under this kernel, before it is judged."""
     longest = LONGEST_SEEN if math.prod(frame) < LARGE else LONGEST_SEEN / 2
-    return max(0, math.ceil(math.log2(length_of(kernel) / longest)))
+    width = float(kernel.detach().square().sum((-2, -1)).mean()) ** -0.5  # of a square that averages as many pixels
+    return max(0, math.ceil(math.log2(max(length_of(kernel) / longest, width / WIDEST_SEEN))))
 
 
 @torch.no_grad()
