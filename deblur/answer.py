@@ -72,7 +72,7 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
         method = replace(method, most_iterations=ROUGH_ITERATIONS) if group.is_rough else method
         image, trace = tiles.run(observation, method, tiles.part_of(progress, 0, 1 + len(group.rivals)))
         if group.is_judged:
-            image, restored_share = _judged(image, group, request.given, method, progress)
+            image, restored_share = _judged(image, group, method, progress)
         if restored_share < 1 and request.reference is not None:  # the last row describes the answer
             trace = trace._replace(
                 error=torch.cat([trace.error[:-1], squared_error(image, observation).detach()[None]])
@@ -99,9 +99,7 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
     return Answer(image.reshape(count, *request.batch.shape[1:]), group.kernel, noise, trace, input_snr, snr, findings)
 
 
-def _judged(
-    main: Tensor, group: Examined, given: Given, method: Method, progress: tiles.Progress
-) -> tuple[Tensor, float]:
+def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progress) -> tuple[Tensor, float]:
     """The mix of one picture's candidates, and the share of the frame that it restores."""
     observation, count = group.observation, 1 + len(group.rivals)
     method = replace(method, most_iterations=LEAST_ITERATIONS + 1)  # they only fill in where the main one fails
@@ -116,7 +114,7 @@ def _judged(
         level_for(kernel, picture.shape[2:]),
         kernel.device,
         group.is_exact,
-        is_cautious=not group.is_exact and given.blur != "defocus",  # no one disk can fit every depth
+        is_cautious=group.is_fitted and not group.is_exact,
     )
     return image.view_as(main) if method.constraint is None else meet(method.constraint, image.to(kernel)).to(
         main

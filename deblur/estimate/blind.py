@@ -119,9 +119,8 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
         fields.append(Candidate.of_field(grid, is_shake=False)._replace(support=support, in_light=leader.in_light))
     if not leader.is_exact:
         hint = best([one for one in singles if one.candidate.name == "shake"] or singles).candidate.kernel
-        fields += [
-            Candidate.of_field(one, is_shake=True) for one in turning_fields(pyramid, hint) + streak_fields(pyramid)
-        ]
+        fields += [Candidate.of_field(one, is_shake=True) for one in turning_fields(pyramid, hint)]
+        fields += [Candidate.of_field(one, is_shake=True)._replace(is_fitted=False) for one in streak_fields(pyramid)]
     return fields
 
 
@@ -131,7 +130,7 @@ def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
     scores = audition.in_best_tone(fits) + audition.scores([one._replace(kernel_error=DEPTH_ERROR) for one in _disks()])
     leader = best(scores)
     others = [one.candidate for one in scores[len(fits) :] if one is not leader]
-    return Estimate(leader.candidate.kernel, (leader.candidate, *others), is_judged=True)
+    return Estimate(leader.candidate.kernel, (leader.candidate._replace(is_fitted=False), *others), is_judged=True)
 
 
 def _disks() -> list[Candidate]:

@@ -54,6 +54,7 @@ class Examined(NamedTuple):
     is_judged: bool = False
     is_rough: bool = False  # its kernel was fitted tap by tap, and is doubted
     is_exact: bool = False  # as in `Candidate`
+    is_fitted: bool = False  # likewise
 
 
 def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[float], None]) -> list[Examined]:
@@ -88,6 +89,7 @@ def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, 
         is_judged=estimate.is_judged,
         is_rough=estimate.is_doubted and main.name == "shake",
         is_exact=main.is_exact,
+        is_fitted=main.is_fitted,
     )
 
 

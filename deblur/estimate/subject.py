@@ -11,7 +11,7 @@ from .blur.pyramid import Pyramid
 
 # Of the network's logit, of the edges' width, and the offset: a logistic fit by scripts/fit_subject.py.
 COEFFICIENTS = (1.06, -1.61, 3.0)
-WIDEST = 3.7  # pixels, from the same script: 19 of 20 good pictures have narrower edges
+WIDEST = 3.7  # pixels, set by hand a little above the 3.3 under which that script finds 19 of 20 good pictures
 
 
 def subject_odds(picture: Tensor, valid: Tensor | None, pyramid: Pyramid) -> float:
