@@ -116,9 +116,9 @@ def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progr
         group.is_exact,
         is_cautious=group.is_fitted and not group.is_exact,
     )
-    return image.view_as(main) if method.constraint is None else meet(method.constraint, image.to(kernel)).to(
-        main
-    ), share
+    if method.constraint is None:
+        return image.view_as(main), share
+    return meet(method.constraint, image.to(kernel)).to(main), share
 
 
 def _concluded(group: Examined, trace: Trace, method: Method, given: Given) -> list[Findings]:
