@@ -21,6 +21,7 @@ def main() -> None:
     add("-o", "--output", type=Path, default=Path("runs/judge"), metavar="DIR", help="default: %(default)s")
     add("--examples", type=positive(int), default=5000, help="default: %(default)s")
     add("--steps", type=positive(int), default=12000, help="default: %(default)s")
+    add("--start", type=Path, metavar="FILE", help="weights to train further")
     add("--seed", type=positive(int, or_zero=True), default=0)
     add("--every", type=positive(int), default=500, metavar="STEPS", help="validate and save (default: %(default)s)")
     given = parser.parse_args()
@@ -43,7 +44,7 @@ def main() -> None:
             folder, count = given.output / f"{lesson.name}-{given.seed}", min(given.examples, VALIDATION_EXAMPLES)
             held_out = examples(lesson, others, folder / "held-out", range(count), given.seed + 1)
             pool = examples(lesson, album, folder / "examples", range(given.examples), given.seed)
-            score = train(lesson, pool, held_out, folder, given.steps, given.seed, given.every)
+            score = train(lesson, pool, held_out, folder, given.steps, given.seed, given.every, given.start)
     except FileError as error:
         sys.exit(f"{parser.prog}: error: {error}")
     print(f"{folder / lesson.name}.safetensors: {score:.3f} on the held-out pictures")

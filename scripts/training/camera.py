@@ -34,7 +34,15 @@ class Camera(NamedTuple):
         if rng.random() < 0.27:  # a simulation, or an editor's filter
             quality = int(rng.integers(20, 96)) if rng.random() < 0.2 else None
             noise = log_uniform(rng, 0.002, 0.03) * (rng.random() < 0.9)
-            return cls(float(rng.choice([1, 1, 1, 2.2])), sometimes(0.3, 0, 0.7), noise, second_quality=quality)
+            return cls(
+                float(rng.choice([1, 1, 1, 2.2])),
+                sometimes(0.3, 0, 0.7),
+                noise,
+                demosaicing=sometimes(0.12, 0.7, 1.6),  # a film's grain
+                sharpening=(sometimes(0.15, 0.5, 1.6), log_uniform(rng, 0.8, 2.2)),
+                zoom=max(1, sometimes(0.1, 1.3, 3)),
+                second_quality=quality,
+            )
         zoom = float(rng.choice([1, log_uniform(rng, 0.5, 1), log_uniform(rng, 1, 2)], p=[0.6, 0.35, 0.05]))
         return cls(
             rng.uniform(1.7, 2.4),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 # Enlarging stands in for soft lenses, and shrinking for fine detail.
 ZOOMS = (0.55, 0.75, 1.0, 1.0, 1.3, 1.7)
@@ -67,6 +68,25 @@ def dead_leaves(rng: Generator) -> np.ndarray:
                 u, v = np.array([x, y]) + 2 * width * line * np.array([-dy, dx]) / np.hypot(dx, dy)
                 pen.line((u, v, u + 3 * radius * dx, v + 3 * radius * dy), shade, width)
     return _zoomed(picture, 1 / 3)
+
+
+def lattice(rng: Generator) -> np.ndarray:
+    """Bricks, tiles, windows or a fence, seen at a slant. A search may take their repeats for a shake."""
+    side = 6 * GENERATED_SIDE
+    width, shade, spread = np.exp(rng.uniform(np.log(30), np.log(220))), rng.uniform(40, 215), rng.uniform(0, 25)
+    height, stagger = width * np.exp(rng.uniform(-1.2, 1.5)), rng.choice([0, 0.5])
+    joint, jitter = rng.uniform(0.03, 0.3) * min(width, height), rng.uniform(0, 0.03) * min(width, height)
+    picture = Image.new("L", (side, side), int(np.clip(shade + rng.choice([-1, 1]) * rng.uniform(30, 120), 0, 255)))
+    pen = ImageDraw.Draw(picture)
+    for row, top in enumerate(np.arange(0, side, height)):
+        for left in np.arange(-width * stagger * (row % 2), side, width):
+            x, y = rng.normal((left, top), jitter)
+            pen.rectangle((x, y, x + width - joint, y + height - joint), int(rng.normal(shade, spread)))
+    slant = np.array([0.2, 0.2, 0.2, 0.8, 0.8, 0.8, 0.8, 0.2]) + rng.normal(0, 0.08 * rng.random(), 8).clip(-0.2, 0.2)
+    picture = picture.transform(picture.size, Image.Transform.QUAD, list(side * slant), Image.Resampling.BILINEAR)
+    grey = _zoomed(picture, 1 / 3)
+    texture = ndimage.gaussian_filter(rng.standard_normal(grey.shape[:2]), rng.uniform(0.5, 1.5))[..., None]
+    return (grey + rng.uniform(0, 8) * texture / texture.std()).clip(0, 255).astype(np.uint8)
 
 
 def printed(rng: Generator) -> np.ndarray:

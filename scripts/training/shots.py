@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 from .blurs import log_uniform
 from .camera import Camera, lit
 from .frames import frame, turned_grid
-from .scenes import dead_leaves, printed, window
+from .scenes import dead_leaves, lattice, printed, window
 from .spreads import NO_BLUR, Spread
 
 SHARED_SIDES = (1000, 1500, 2200)  # a camera's whole frame is also seen at these sizes
@@ -27,11 +27,12 @@ class Shot(NamedTuple):
 
 
 class Album:
-    """Grey scenes: photographs, shapes, print and blank surfaces."""
+    """Grey scenes: photographs, shapes, print, lattices and blank surfaces."""
 
     def __init__(self, paths: Sequence[Path], rng: Generator, generated: int) -> None:
         self.photographs = [version for path in paths for version in _versions(Image.open(path).convert("L"))]
-        self.generated = [draw(rng)[..., 0] for _ in range(generated) for draw in (dead_leaves, printed, printed)]
+        kinds = dead_leaves, printed, printed, lattice, lattice
+        self.generated = [draw(rng)[..., 0] for _ in range(generated) for draw in kinds]
 
     def scene(self, rng: Generator, side: int) -> np.ndarray:
         kind = rng.random()
@@ -39,7 +40,7 @@ class Album:
             texture = ndimage.gaussian_filter(rng.standard_normal((side, side)), log_uniform(rng, 0.6, 6))
             ramp = rng.uniform(0.2, 0.5) + rng.uniform(0, 0.3) * np.linspace(0, 1, side)
             return (ramp + log_uniform(rng, 0.001, 0.04) * texture / texture.std()).clip(0, 1)
-        pool = self.generated if kind < 0.15 else self.photographs
+        pool = self.generated if kind < 0.2 else self.photographs
         picture = pool[rng.integers(len(pool))][..., None]
         # The crisper of two crops, since a soft background does not show what sharp is.
         crops = (window(picture, rng, side)[..., 0].astype(np.float32) / 255 for _ in range(2))

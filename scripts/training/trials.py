@@ -9,38 +9,50 @@ from scipy import ndimage
 
 from deblur.accept import accept
 from deblur.engine import tiles
+from deblur.estimate.blur.parametric import fitted_blurs
 from deblur.estimate.blur.proposals import shakes
 from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.blur.together import run_together
 from deblur.estimate.field.streaks import streak_fields
 from deblur.estimate.field.turn import turning_fields
 from deblur.estimate.observation import clipping_levels, observed
+from deblur.judge.mixing import level_for
 from deblur.kernels import Field
 from deblur.tensors.colour import ToneCurve
+from deblur.tensors.filters import block_mean
 
 from .blurs import log_uniform, mistaken
 from .shots import Album, Shot
 from .spreads import NO_BLUR, Spread, any_blur, path, round_blur
 
-SIDE, SEARCHED_SIDE = 224, 448
+SIDE, SEARCHED_SIDE, TURNED_SIDE = 224, 352, 448
 CANDIDATES = 4
-SEARCHED_SHARE = 0.04  # a real search is slow, but its kernels fit the picture's own accidents as no others do
+# A real search is slow, but its kernels fit the picture's own accidents as no others do.
+SEARCHED_SHARE, TURNED_SHARE = 0.27, 0.03
 
 
 @torch.no_grad()
 def trial(album: Album, rng: Generator) -> np.ndarray:
     """Bytes of shape (2 + CANDIDATES, side, side): the sharp picture, the blurred one, and the candidates."""
-    is_searched, spread = rng.random() < SEARCHED_SHARE, NO_BLUR if rng.random() < 0.1 else any_blur(rng)
-    if is_searched:
-        shot = album.turned_shot(rng, SEARCHED_SIDE)
-        blurs: list[np.ndarray | Field] = (_searched(shot) * CANDIDATES)[:CANDIDATES]
+    kind, spread = rng.random(), NO_BLUR if rng.random() < 0.1 else any_blur(rng)
+    blurs: list[np.ndarray | Field]
+    if kind < TURNED_SHARE:
+        shot = album.turned_shot(rng, TURNED_SIDE)
+        blurs = (_searched(shot, with_fields=True) * CANDIDATES)[:CANDIDATES]
+    elif kind < TURNED_SHARE + SEARCHED_SHARE:
+        shot = album.shot(rng, SEARCHED_SIDE, spread)
+        blurs = [*(found := _searched(shot, with_fields=False)), found[0], _guess(shot.spreads[0], rng)][:CANDIDATES]
     else:
         shot = album.shot(rng, SIDE + 64 * (spread.size > 10), spread)
         blurs = [_guess(shot.spreads[rng.integers(len(shot.spreads))], rng) for _ in range(CANDIDATES)]
         if rng.random() < 0.5:  # so that it also learns to choose between weights and tone curves
             blurs[1] = blurs[0]
     prior = "learned" if rng.random() < 0.03 else "tv"
-    return np.stack([shot.sharp, shot.blurred, *(restored(shot, blur, prior, rng) for blur in blurs)])
+    layers = np.stack([shot.sharp, shot.blurred, *(restored(shot, blur, prior, rng) for blur in blurs)])
+    first = torch.as_tensor(blurs[0].kernels[0, 0] if isinstance(blurs[0], Field) else blurs[0])
+    if level_for(first, shot.sharp.shape) and len(shot.sharp) >= 256:  # as it is judged at work
+        return block_mean(torch.from_numpy(layers)[None].float(), 2)[0].round().byte().numpy()
+    return layers
 
 
 def _guess(true: Spread, rng: Generator) -> np.ndarray:
@@ -70,10 +82,13 @@ def _guess(true: Spread, rng: Generator) -> np.ndarray:
     return kernel / kernel.sum()
 
 
-def _searched(shot: Shot) -> list[np.ndarray | Field]:
+def _searched(shot: Shot, with_fields: bool) -> list[np.ndarray | Field]:
     pyramid = Pyramid(torch.from_numpy(shot.blurred)[None, None], None, ToneCurve(255), 251, torch.device("cpu"))
-    kernel = run_together([shakes(pyramid, lambda share: None)])[0][0].kernel
-    return [kernel.numpy(), *map(Field, turning_fields(pyramid, kernel) + streak_fields(pyramid))]
+    kernel, rough = (one.kernel for one in run_together([shakes(pyramid, lambda share: None)])[0])
+    if with_fields:
+        return [kernel.numpy(), *map(Field, turning_fields(pyramid, kernel) + streak_fields(pyramid))]
+    fits = [one.kernel.numpy() for one in run_together([fitted_blurs(pyramid)])[0]]
+    return [kernel.numpy(), rough.numpy(), *fits[:1]]
 
 
 def restored(shot: Shot, blur: np.ndarray | Field, prior: str, rng: Generator) -> np.ndarray:
@@ -81,7 +96,7 @@ def restored(shot: Shot, blur: np.ndarray | Field, prior: str, rng: Generator) -
     assert request.given.kernel is not None
     error = torch.full((1, 1, 1, 1), rng.uniform(0.07, 0.22) * (rng.random() < 0.5))
     given = request.given._replace(kernel=request.given.kernel[None, None], kernel_error=error)
-    in_light = bool(rng.random() < (0.25 if shot.camera.gamma == 1 else 0.65))
+    in_light = bool(rng.random() < (0.4 if shot.camera.gamma == 1 else 0.6))
     observation, _ = observed(request.batch, given, in_light, clipping_levels(request.batch, given)[0])
     method = replace(request.method, iterations=None if prior == "learned" else int(rng.choice([3, 4, 5, 8])))
     return tiles.run(observation, method, lambda share: None)[0][0, 0].numpy()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from numpy.random import Generator
-from safetensors.torch import save
+from safetensors.torch import load_file, save
 from torch import Tensor, nn
 from tqdm import tqdm
 
@@ -20,6 +20,7 @@ from .optimiser import Optimiser
 from .shots import Album
 
 WARM_UP, DECAY_SHARE = 100, 0.7
+FURTHER_RATE = 0.5  # of the learning rate, for weights that were trained before
 VALIDATION_EXAMPLES = 120
 
 
@@ -71,9 +72,16 @@ def examples(lesson: Lesson, album: Album, folder: Path, numbers: Sequence[int],
 
 
 def train(
-    lesson: Lesson, pool: list[np.ndarray], held_out: list[np.ndarray], folder: Path, steps: int, seed: int, every: int
+    lesson: Lesson,
+    pool: list[np.ndarray],
+    held_out: list[np.ndarray],
+    folder: Path,
+    steps: int,
+    seed: int,
+    every: int,
+    start: Path | None = None,
 ) -> float:
-    """Train, or resume from `folder`. The weights go to NAME.safetensors there; returns their held-out score."""
+    """Train from `start`, or resume from `folder`. The weights go to NAME.safetensors there; returns their score."""
     torch.manual_seed(seed)
     network, checkpoint = untrained(lesson), folder / f"{lesson.name}.pt"
     weights, optimiser, done, score = dict(network.named_parameters()), Optimiser(network), 0, 0.0
@@ -82,16 +90,19 @@ def train(
         network.load_state_dict(saved["network"])
         optimiser.adam.load_state_dict(saved["adam"])
         optimiser.momenta, done, score = saved["momenta"], saved["done"], saved["score"]
-    areas = np.array([one[0].size for one in pool], float)
+    elif start is not None:
+        network.load_state_dict(load_file(start))
+    sides = np.array([one.shape[-1] for one in pool], float)  # a larger example has more crops, but only one blur
+    rate = 1 if start is None else FURTHER_RATE
 
     with ThreadPoolExecutor(1) as worker:
         for step in tqdm(range(done + 1, steps + 1), initial=done, total=steps, unit="step", mininterval=30):
             rng = np.random.default_rng([seed, 1, step])
-            drawn = rng.choice(len(pool), lesson.batch, p=areas / areas.sum())
+            drawn = rng.choice(len(pool), lesson.batch, p=sides / sides.sum())
             network.zero_grad()
             lesson.loss(weights, torch.stack([_crop(pool[n], lesson.crop, rng) for n in drawn]))[0].backward()
             if nn.utils.clip_grad_norm_(network.parameters(), 2.0).isfinite():
-                optimiser.step(min(step / WARM_UP, 1.0, (steps + 1 - step) / (DECAY_SHARE * steps)), worker)
+                optimiser.step(rate * min(step / WARM_UP, 1.0, (steps + 1 - step) / (DECAY_SHARE * steps)), worker)
             if step % every and step < steps:
                 continue
             with torch.no_grad():
