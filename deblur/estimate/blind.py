@@ -1,12 +1,13 @@
 """Which blurs a picture may have: none if it is sharp. Else several are proposed, and the judge weeds them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from ..engine.formation import selected
+from ..engine.tiles import Progress, part_of
 from ..judge.mixing import AGREEMENT
 from ..kernels.specs import Spec
 from ..tensors import arrays
@@ -14,7 +15,6 @@ from . import stars
 from .blur import parametric
 from .blur.proposals import shakes
 from .blur.pyramid import Pyramid
-from .blur.together import Search, run_together
 from .candidates import Candidate, Estimate
 from .field.lens import lens_field
 from .field.streaks import streak_fields
@@ -24,8 +24,6 @@ from .observation import clipping_levels
 from .shortlist import Audition, Score, best, survivors
 from .subject import subject_odds
 from .valid import without_foreign
-
-Progress = Callable[[float], None]
 
 SMALLEST_SIDE, SMALLEST_FIELD = 24, 300  # pixels
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
@@ -46,16 +44,16 @@ VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of 
 @torch.no_grad()
 def estimated_blurs(batch: Tensor, given: Given, progress: Progress, kernel_alone: bool = False) -> list[Estimate]:
     """With `kernel_alone`, only `Estimate.kernel` counts, which spares work."""
-    searches = []
+    found = []
     for n, clipping in enumerate(clipping_levels(batch, given)):
-        one, shown = slice(n, n + 1), (lambda share: None) if n else progress
-        searches.append(_search(batch[one], selected(given, one), clipping, shown, kernel_alone))
-    return [one._replace(kernel=arrays.as_blur(one.kernel.to(given.strength))) for one in run_together(searches)]
+        one = slice(n, n + 1)
+        found.append(
+            _search(batch[one], selected(given, one), clipping, part_of(progress, n, len(batch)), kernel_alone)
+        )
+    return [one._replace(kernel=arrays.as_blur(one.kernel.to(given.strength))) for one in found]
 
 
-def _search(
-    picture: Tensor, given: Given, clipping: float | None, progress: Progress, kernel_alone: bool
-) -> Search[Estimate]:
+def _search(picture: Tensor, given: Given, clipping: float | None, progress: Progress, kernel_alone: bool) -> Estimate:
     # Stars are counts from a sensor. Eight bits have been through a tone curve, and take the usual way.
     if given.blur == "stars" or (given.blur == "auto" and picture.dtype != torch.uint8):
         valid = None if given.valid is None else given.valid[0]
@@ -72,12 +70,12 @@ def _search(
     if given.blur == "auto" and audition.is_blank:
         return _unchanged(FLAT)
     if given.blur == "shake":
-        shake = best(audition.in_best_tone((yield from shakes(pyramid, progress)))).candidate
+        shake = best(audition.in_best_tone(shakes(pyramid, progress))).candidate
         return Estimate(shake.kernel, (shake,))
     if given.blur == "defocus":
-        return _every_depth(audition, (yield from parametric.fitted_blurs(pyramid)))
+        return _every_depth(audition, parametric.fitted_blurs(pyramid))
 
-    scores = yield from _single_kernels(pyramid, audition, lambda share: progress(share / 2))
+    scores = _single_kernels(pyramid, audition, lambda share: progress(share / 2))
     single_helps = _helps(single := best(scores), scores, odds)
     if kernel_alone and single_helps:
         return Estimate(single.candidate.kernel)
@@ -100,11 +98,11 @@ def _search(
     )
 
 
-def _single_kernels(pyramid: Pyramid, audition: Audition, progress: Progress) -> Search[list[Score]]:
-    scores = audition.in_best_tone((yield from parametric.fitted_blurs(pyramid)))
+def _single_kernels(pyramid: Pyramid, audition: Audition, progress: Progress) -> list[Score]:
+    scores = audition.in_best_tone(parametric.fitted_blurs(pyramid))
     if scores and best(scores).candidate.support > UNRIVALLED and best(scores).gain > LEAST_GAIN:
         return scores
-    scores += audition.in_best_tone((yield from shakes(pyramid, progress)))
+    scores += audition.in_best_tone(shakes(pyramid, progress))
     is_settled = best(scores).trust >= AGREEMENT or best(scores).candidate.is_exact
     return scores if is_settled else scores + audition.scores(_disks()[1:4])
 

@@ -12,7 +12,6 @@ from deblur.engine import tiles
 from deblur.estimate.blur.parametric import fitted_blurs
 from deblur.estimate.blur.proposals import shakes
 from deblur.estimate.blur.pyramid import Pyramid
-from deblur.estimate.blur.together import run_together
 from deblur.estimate.field.streaks import streak_fields
 from deblur.estimate.field.turn import turning_fields
 from deblur.estimate.observation import clipping_levels, observed
@@ -84,10 +83,10 @@ def _guess(true: Spread, rng: Generator) -> np.ndarray:
 
 def _searched(shot: Shot, with_fields: bool) -> list[np.ndarray | Field]:
     pyramid = Pyramid(torch.from_numpy(shot.blurred)[None, None], None, ToneCurve(255), 251, torch.device("cpu"))
-    kernel, rough = (one.kernel for one in run_together([shakes(pyramid, lambda share: None)])[0])
+    kernel, rough = (one.kernel for one in shakes(pyramid, lambda share: None))
     if with_fields:
         return [kernel.numpy(), *map(Field, turning_fields(pyramid, kernel) + streak_fields(pyramid))]
-    fits = [one.kernel.numpy() for one in run_together([fitted_blurs(pyramid)])[0]]
+    fits = [one.kernel.numpy() for one in fitted_blurs(pyramid)]
     return [kernel.numpy(), rough.numpy(), *fits[:1]]
 
 

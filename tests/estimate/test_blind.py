@@ -21,7 +21,6 @@ from bench.scores import registered_psnr
 from deblur import Deblur, estimate_kernel, kernels, restore
 from deblur.estimate.blur import evidence
 from deblur.estimate.blur.pyramid import Pyramid
-from deblur.estimate.blur.together import run_together
 from deblur.kernels.specs import Spec
 
 
@@ -84,7 +83,7 @@ def test_the_true_kernel_has_more_evidence_than_its_mirror_image():
         torch.tensor(photograph(camera(330), true, 0.004)[1])[None, None], None, None, None, torch.device("cpu")
     )
     wrong = [true.flip(0, 1), true.T, kernels.motion(45, 100)]  # the first has the true one's spectrum
-    right, *others = run_together([evidence.weighed(pyramid, 0, [true, *wrong])])[0]
+    right, *others = evidence.weighed(pyramid, 0, [true, *wrong])
     assert right.score > max(one.score for one in others) + 0.02
 
 

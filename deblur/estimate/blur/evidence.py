@@ -15,7 +15,6 @@ from ...tensors import fourier
 from . import support
 from .likelihood import Likelihood
 from .pyramid import Pyramid
-from .together import Call, Search
 
 SPARSITY_WEIGHT = 0.3
 SMOOTHNESS = 0.02
@@ -33,18 +32,15 @@ class Evidence(NamedTuple):
         return self.likelihood + SPARSITY_WEIGHT * self.sparsity
 
 
-def weighed(pyramid: Pyramid, level: int, kernels: Sequence[Tensor]) -> Search[list[Evidence]]:
+def weighed(pyramid: Pyramid, level: int, kernels: Sequence[Tensor]) -> list[Evidence]:
     """`kernels` are (h, w), at this level's scale."""
     shortest, longest = min(pyramid.shape(level)), max(max(kernel.shape) for kernel in kernels)
     side = min(support.side_for(longest), max(shortest // 3 | 1, longest | 1))
     likelihood = likelihood_for(pyramid, level, side)
     view = pyramid.view(level, max(CROP, 5 * side // 2))
     stack = torch.stack([support.padded(kernel, (side, side)) for kernel in [kernels[0].new_ones(1, 1), *kernels]])
-    losses, *looks = yield [
-        likelihood.losses(likelihood.model.passed(stack)),
-        *(Call(sparsity, (view.stored, view.known, kernel[None, None])) for kernel in stack),
-    ]
-    measures = torch.stack([-losses, torch.cat(looks)], 1)
+    looks = sparsity(view.stored.expand(len(stack), -1, -1, -1), view.known, stack[:, None])
+    measures = torch.stack([-likelihood.losses(likelihood.model.passed(stack)), looks], 1)
     return [Evidence(*row) for row in (measures[1:] - measures[:1]).nan_to_num(-1).tolist()]
 
 

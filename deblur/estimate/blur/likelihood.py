@@ -13,7 +13,6 @@ from torch import Tensor
 
 from ...tensors import fourier, patches
 from ...tensors.fourier import Shape
-from .together import Call
 
 # Power beyond this many times the model counts only by its logarithm: text and fences make sharp peaks.
 OUTLIER = 4.0
@@ -85,10 +84,10 @@ class Likelihood:
         self.periodogram = periodogram / (periodogram.mean() + 1e-20) + 1e-10
         self.power = self.periodogram.flatten()[self.model.bins]
 
-    def losses(self, passed: Tensor | Sequence[Tensor]) -> Call:
-        """Gives nats per frequency, for each row of `Model.passed`. Lower is better."""
+    def losses(self, passed: Tensor | Sequence[Tensor]) -> Tensor:
+        """In nats per frequency, for each row of `Model.passed`. Lower is better."""
         rows = passed if isinstance(passed, Tensor) else torch.cat(list(passed))
-        return Call(whittle_losses, (rows, self.power.expand_as(rows)), (self.model,))
+        return whittle_losses(rows, self.power[None], self.model)
 
 
 class SpectrumFit:

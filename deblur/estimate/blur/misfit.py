@@ -22,6 +22,5 @@ def does_not_fit(picture: Tensor, valid: Tensor | None, kernels: Tensor) -> bool
         return False
     likelihood = pyramid.spectral_view(128 if max(kernel.shape) < 32 else 256, 4).likelihood()
     rivals = kernel, kernel.new_ones(1, 1), gaussian(9, 1.3), gaussian(17, 2.6)
-    call = likelihood.losses([likelihood.model.passed(one.to(kernel)[None]) for one in rivals])
-    losses = call.function(*call.tensors, *call.settings)
+    losses = likelihood.losses([likelihood.model.passed(one.to(kernel)[None]) for one in rivals])
     return bool(losses[0] > losses[1:].min() + WRONG_LOSS)

@@ -13,7 +13,6 @@ from ...tensors.filters import local_max
 from ..candidates import Candidate
 from .likelihood import Likelihood, Model
 from .pyramid import Pyramid
-from .together import Search
 
 MAX_SIGMA, MAX_RADIUS, MAX_LENGTH = 14.0, 42.0, 84.0
 # Losses this close are a tie, which goes to a plain Gaussian.
@@ -29,13 +28,13 @@ class Fit(NamedTuple):
     spec: Spec
 
 
-def fitted_blurs(pyramid: Pyramid) -> Search[list[Candidate]]:
+def fitted_blurs(pyramid: Pyramid) -> list[Candidate]:
     """The best of each family that could still win."""
     view = pyramid.spectral_view(256, 16)
     likelihood = view.likelihood()
-    fits = yield from refined_fits(likelihood, (yield from coarse_fits(likelihood)))
+    fits = refined_fits(likelihood, coarse_fits(likelihood))
     if pyramid.tone is not None and fits[0].spec.family != "gaussian":  # zeros are deepest under the right curve
-        (in_light,) = yield from refined_fits(view.likelihood(in_light=True), [fits[0]._replace(loss=0)])
+        (in_light,) = refined_fits(view.likelihood(in_light=True), [fits[0]._replace(loss=0)])
         fits[0] = min(fits[0], in_light)
     # In a large frame, the bright core of a long shake can pass for the whole blur.
     spec, gain = fits[0].spec, -fits[0].loss
@@ -47,7 +46,7 @@ def fitted_blurs(pyramid: Pyramid) -> Search[list[Candidate]]:
     ]
 
 
-def coarse_fits(likelihood: Likelihood) -> Search[list[Fit]]:
+def coarse_fits(likelihood: Likelihood) -> list[Fit]:
     """The best of each family, the best first. Losses count from that of no blur."""
     room = 0.4 * min(likelihood.shape)  # a longer blur leaves too few periods in a crop
     cut_off = [
@@ -62,14 +61,14 @@ def coarse_fits(likelihood: Likelihood) -> Search[list[Fit]]:
         [_disk(radius) for radius in _ladder(1.3, min(MAX_RADIUS, room / 2), 1.065)],
         _likely_motions(likelihood, min(MAX_LENGTH, room)),
     ]
-    return sorted((yield from _best(likelihood, families)))
+    return sorted(_best(likelihood, families))
 
 
-def refined_fits(likelihood: Likelihood, coarse: list[Fit]) -> Search[list[Fit]]:
+def refined_fits(likelihood: Likelihood, coarse: list[Fit]) -> list[Fit]:
     """A pattern search with shrinking steps, for those that could still win."""
     fits = [fit for fit in coarse if fit.loss < coarse[0].loss + 0.05]
     for step in 1.0, 0.6, 0.3, 0.15:
-        fits = list(map(min, fits, (yield from _best(likelihood, [_neighbours(fit.spec, step) for fit in fits]))))
+        fits = list(map(min, fits, _best(likelihood, [_neighbours(fit.spec, step) for fit in fits])))
     return sorted(fits, key=lambda fit: fit.loss - TIE * _is_whole_gaussian(fit.spec))
 
 
@@ -82,9 +81,9 @@ def _is_whole_gaussian(spec: Spec) -> bool:
     return spec.family == "gaussian" and spec == _gaussian(spec.numbers[1])
 
 
-def _best(likelihood: Likelihood, families: list[list[Spec]]) -> Search[list[Fit]]:
+def _best(likelihood: Likelihood, families: list[list[Spec]]) -> list[Fit]:
     specs = [NO_BLUR, *(spec for family in families for spec in family)]
-    (losses,) = yield [likelihood.losses([_passed(spec, likelihood.model) for spec in specs])]
+    losses = likelihood.losses([_passed(spec, likelihood.model) for spec in specs])
     found = dict(zip(specs, (losses - losses[0]).tolist(), strict=True))
     return [min(Fit(found[spec], spec) for spec in family) for family in families]
 

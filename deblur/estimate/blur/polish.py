@@ -16,7 +16,6 @@ from . import support
 from .evidence import likelihood_for
 from .likelihood import Model, SpectrumFit
 from .pyramid import Pyramid
-from .together import Call, Search
 
 MOMENTUM = 0.8
 SPREAD, SEED = 3, 0.1  # taps up to this far from the support start with some weight, since zeros could not grow
@@ -30,19 +29,14 @@ class Ascent(NamedTuple):
     evenness: float = 0.6  # the share of each step that neighbouring taps take together
 
 
-def polished(pyramid: Pyramid, level: int, kernel: Tensor, in_light: bool, enlarged: bool) -> Search[Tensor]:
+def polished(pyramid: Pyramid, level: int, kernel: Tensor, in_light: bool, enlarged: bool) -> Tensor:
     """`kernel` is (1, 1, side, side), at this level's scale. One that was enlarged has no fine structure to keep."""
     side = min(support.side_for(2 * (max(support.reaches(kernel)) + SPREAD) + 1), kernel.shape[-1] + 2 * SPREAD)
     if side >= min(pyramid.shape(level)) * 0.7 or math.prod(pyramid.shape(level)) < FEWEST_PIXELS:
         return kernel
     likelihood = likelihood_for(pyramid, level, side, in_light)
-    tensors = support.resampled(kernel, side), likelihood.power[None]
-    (result,) = yield [Call(_polished, tensors, (likelihood.model, Ascent(evenness=1) if enlarged else Ascent()))]
-    return result
-
-
-def _polished(kernels: Tensor, power: Tensor, model: Model, ascent: Ascent) -> Tensor:
-    return likeliest(kernels, power, model, ascent)[0]
+    ascent = Ascent(evenness=1) if enlarged else Ascent()
+    return likeliest(support.resampled(kernel, side), likelihood.power[None], likelihood.model, ascent)[0]
 
 
 def likeliest(

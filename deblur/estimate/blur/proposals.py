@@ -14,7 +14,6 @@ from . import free_form, support
 from .evidence import weighed
 from .polish import polished
 from .pyramid import Pyramid, View
-from .together import Call, Search
 
 LONGEST, LONGEST_SHARE = 361, 0.33  # the largest support: in pixels, and as a share of the picture's shorter side
 FIRST_SIDE = 11
@@ -53,7 +52,7 @@ class Proposal(NamedTuple):
     recipe: Recipe
 
 
-def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[list[Candidate]]:
+def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> list[Candidate]:
     longest = min(LONGEST, LONGEST_SHARE * min(pyramid.shape(0)))
     top = max(0, round(math.log2(longest / FIRST_SIDE)))
     proposals: list[Proposal] = []
@@ -65,7 +64,7 @@ def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[list[C
             pyramid, [one._replace(kernel=_enlarged(one.kernel, most)) for one in proposals[: SURVIVORS[stage]]], stage
         )
         view = pyramid.view(level, max(CROP, 5 * max(one.kernel.shape[-1] for one in proposals)))
-        kernels = yield [_rounds(view, one, stage) for one in proposals]
+        kernels = _refined(view, proposals, stage)
         proposals = [one._replace(kernel=kernel) for one, kernel in zip(proposals, kernels, strict=True)]
         # Twice as long, its faint parts would be lost in a crop's noise, so the spectrum takes over from here.
         last = level == 0 or max(support.reaches(kernels[0])) > LONGEST_BY_EDGES[stage]
@@ -77,7 +76,7 @@ def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[list[C
             clear = support.without_islands(unit_sum(support.denoised(kernels[0], HARDER_CUT)))
             proposals.append(proposals[0]._replace(kernel=clear))
         if len(proposals) > 1 or last:
-            evidence = yield from weighed(pyramid, level, [one.kernel[0, 0] for one in proposals])
+            evidence = weighed(pyramid, level, [one.kernel[0, 0] for one in proposals])
             proposals = [proposals[n] for n in sorted(range(len(evidence)), key=lambda n: -evidence[n].score)]
         if last:
             break
@@ -87,7 +86,7 @@ def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> Search[list[C
     for finer in range(max(0, level - 1), -1, -1):
         progress(1 - (finer + 1) / (top + 2))
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
-        kernel = yield from polished(pyramid, finer, kernel, in_light, level > 0)
+        kernel = polished(pyramid, finer, kernel, in_light, level > 0)
     return [Candidate.of_shake(support.trimmed(one)) for one in (kernel, rough)]
 
 
@@ -112,7 +111,18 @@ def _enlarged(kernel: Tensor, most: int) -> Tensor:
     return support.resampled(kernel, min(most, support.side_for(wanted)), 2)
 
 
-def _rounds(view: View, proposal: Proposal, stage: int) -> Call:
+def _refined(view: View, proposals: list[Proposal], stage: int) -> list[Tensor]:
+    """Their next kernels. Those of one size go along a batch axis."""
+    kernels = dict[int, Tensor]()
+    for side in {one.kernel.shape[-1] for one in proposals}:
+        numbers = [n for n, one in enumerate(proposals) if one.kernel.shape[-1] == side]
+        rows = zip(*(_arguments(view, proposals[n], stage) for n in numbers), strict=True)
+        kernels.update(zip(numbers, free_form.refined(*map(torch.cat, rows)).split(1), strict=True))
+    return [kernels[n] for n in range(len(proposals))]
+
+
+def _arguments(view: View, proposal: Proposal, stage: int) -> tuple[Tensor, ...]:
+    """One row of each argument of `free_form.refined`."""
     kernel, recipe = proposal
     picture = view.light if recipe.in_light else view.stored
     first = FIRST_EDGE_COST if stage < 2 or kernel.shape[-1] == FIRST_SIDE else 2 * LAST_EDGE_COST
@@ -123,9 +133,7 @@ def _rounds(view: View, proposal: Proposal, stage: int) -> Call:
     cut = GENTLE_CUT if stage == WHOLE_FRAME and kernel.shape[-1] > 25 else support.PEAK_CUT
     values = recipe.evenness, cut, recipe.keeps_tails, recipe.expects_ink
     settings = (kernel.new_full((1, 1, 1, 1), value) for value in values)
-    return Call(
-        free_form.refined, (picture, view.known, trusted, emphasis, kernel, costs[None], *settings), is_costly=True
-    )
+    return picture, view.known, trusted, emphasis, kernel, costs[None], *settings
 
 
 def _balanced(picture: Tensor) -> Tensor:
