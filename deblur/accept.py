@@ -112,7 +112,7 @@ def accept(
     has_tone_curve = batch.dtype in (torch.uint8, torch.uint16)
     white = file.white or (float(torch.iinfo(batch.dtype).max) if has_tone_curve else None)
     plain = not has_tone_curve or photons or volume or method.is_users_own or batch.shape[1] not in (1, 3)
-    ones = torch.ones((len(batch),) + (1,) * (axes + 1), dtype=dtype, device=device)
+    ones = torch.ones(batch.shape[:1] + (1,) * (axes + 1), dtype=dtype, device=device)
     given = Given(
         kernel=used,
         field=None if grid is None else PlacedGrid.over(grid, batch.shape[2:]),
@@ -179,11 +179,11 @@ def _valid(image: Array, mask: Array | None, batch: Tensor, may_sync: bool) -> T
         flags = flags[(None,) * max(0, batch.ndim - flags.ndim)]
         if (
             flags.shape[2:] != batch.shape[2:]
-            or flags.shape[0] not in (1, len(batch))
+            or flags.shape[0] not in (1, batch.shape[0])
             or flags.shape[1] not in (1, batch.shape[1])
         ):
             raise ValueError(f"the mask has shape {shape}, but the picture has {tuple(image.shape)}")
-        valid = flags.expand(len(batch), *flags.shape[1:])
+        valid = flags.expand(batch.shape[0], *flags.shape[1:])
     if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
         own = arrays.as_batch(~np.ma.getmaskarray(image), axes=axes, boolean=True)
         valid = own if valid is None else valid & own
@@ -216,7 +216,7 @@ def _per_picture(name: str, value: float | Array, like: Tensor, may_sync: bool, 
             raise ValueError(f"{rule}, got {value}")
         return torch.full_like(like, value)
     values = arrays.as_tensor(value, name).to(like.dtype)
-    if values.numel() not in (1, len(like)):
+    if values.numel() not in (1, like.shape[0]):
         raise ValueError(f"{name} has {values.numel()} values for {len(like)} picture(s)")
     if arrays.known_true(~(values.isfinite() & (values >= 0 if or_zero else values > 0)), may_sync):
         raise ValueError(rule)

@@ -2,12 +2,13 @@
 
 from torch import Tensor, nn
 
-from . import vi
-from .accept import checked_method, checked_search
+from . import graph, vi
+from .accept import accept, checked_method, checked_search
 from .blur import KernelModule
 from .engine.priors.penalty import Penalty
 from .kernels.field import Field
 from .restoration import restore
+from .tensors import arrays
 from .tensors.arrays import Array
 
 
@@ -55,18 +56,11 @@ class Deblur(KernelModule):
 
     def forward(self, image: Tensor, kernel: Tensor | Field | None = None, mask: Tensor | None = None) -> Tensor:
         """`kernel`, if given, replaces the module's for this call: say, the output of another network."""
-        blur = self._blur if kernel is None else kernel
-        return restore(
-            image,
-            self._sought if blur is None else blur,
-            prior=self.prior,
-            noise=self.noise,
-            strength=self.strength,
-            solver=self.solver,
-            constraint=self.constraint,
-            iterations=self.iterations,
-            mask=mask,
-            linear=self.linear,
-            volume=self.volume,
-            voxel=self.voxel,
-        ).image
+        known = self._blur if kernel is None else kernel
+        blur = self._sought if known is None else known
+        names = "prior", "noise", "strength", "solver", "constraint", "iterations", "linear", "volume", "voxel"
+        options = {name: getattr(self, name) for name in names}
+        if graph.is_recorded(image):
+            restored: Tensor = arrays.like(graph.restored(accept(image, blur, mask=mask, **options)), image)
+            return restored
+        return restore(image, blur, mask=mask, **options).image

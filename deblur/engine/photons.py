@@ -94,7 +94,7 @@ class _Inequality:
     def watch(self, point: Tensor) -> Tensor:
         """Keeps the last two iterates. As a metric, unlike a callback, it does not make the solver wait for a GPU."""
         self.latest = [*self.latest[-1:], point]
-        return point.new_zeros(len(point))
+        return point.new_zeros(point.shape[0])
 
 
 def _with_all_light(scene: Tensor, canvas: Canvas) -> Tensor:

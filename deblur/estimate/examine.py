@@ -149,7 +149,7 @@ def _examined(
         own = selected(given._replace(kernel=kernel, valid=valid), which)._replace(photons=counts)
         picture = _rows(batch, which)
         if separately:
-            picture, own = _channels_as_pictures(picture, own)
+            picture, own = channels_as_pictures(picture, own)
         versions = [
             observed(
                 picture,
@@ -171,7 +171,7 @@ def _rows(batch: Tensor, which: slice | list[int]) -> Tensor:
     return batch[which] if isinstance(which, slice) else torch.stack([batch[n] for n in which])
 
 
-def _channels_as_pictures(batch: Tensor, given: Given) -> tuple[Tensor, Given]:
+def channels_as_pictures(batch: Tensor, given: Given) -> tuple[Tensor, Given]:
     def folded(values: Tensor) -> Tensor:
         return values.expand(*batch.shape[:2], *values.shape[2:]).flatten(0, 1)[:, None]
 

@@ -111,7 +111,7 @@ def full_precision(device: torch.device) -> AbstractContextManager[Any]:
 
 def is_readable(values: Tensor, may_sync: bool) -> bool:
     """Whether the host may look, without stalling a GPU or breaking a graph."""
-    if torch.compiler.is_compiling():
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():
         return False
     return not (isinstance(values, FakeTensor) or values.is_meta) and (may_sync or values.device.type == "cpu")
 

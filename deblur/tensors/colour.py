@@ -18,7 +18,7 @@ def mixed(planes: Tensor, matrix: Tensor) -> Tensor:
         return planes
     if planes.is_complex():
         return torch.view_as_complex(mixed(torch.view_as_real(planes), matrix))
-    return torch.bmm(matrix.expand(len(planes), 3, 3), planes.flatten(2)).view(planes.shape)
+    return torch.bmm(matrix.expand(planes.shape[0], 3, 3), planes.flatten(2)).view(planes.shape)
 
 
 def to_opponent(planes: Tensor) -> Tensor:

@@ -17,6 +17,7 @@ def corners(frame: Shape, patch: Shape, most: int, overlap: int = 1) -> list[Sha
     """First corners on an even grid, at most `most` along each axis."""
 
     def starts(length: int, side: int) -> list[int]:
+        length, side = int(length), int(side)  # `torch.jit.trace` makes tensors of them
         count = min(most, 1 + round(overlap * (length - side) / side))
         return (
             [(length - side) // 2] if count == 1 else [index * (length - side) // (count - 1) for index in range(count)]
@@ -40,7 +41,7 @@ def faded(patches: Tensor, usable: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     The rim of a clipped lamp or of a hole is an edge that no blur made. Where little would be left, as on white paper
     or under a scattered mask, nothing is faded. The third result says which pictures were.
     """
-    count, patch = len(patches), tuple(patches.shape[3:])
+    count, patch = patches.shape[0], tuple(patches.shape[3:])
     patches, usable = (part.transpose(1, 2).flatten(0, 1) for part in (patches, usable.amin(1, keepdim=True)))
     laplacian, far = fourier.laplacian(patch, patches), 1 - local_max(1 - usable, FADE)
     share = (2 * fourier.filtered(far, torch.exp(-FADE * laplacian)) - 1).clamp(0, 1).square()

@@ -160,4 +160,4 @@ def _like(value: Tensor | float, x: Tensor) -> Tensor:
 
 
 def _minus_one(x: Tensor) -> Tensor:
-    return x.new_full((len(x),), -1.0)
+    return x.new_full(x.shape[:1], -1.0)

@@ -1,0 +1,33 @@
+"""The way of a batch through `torch.export` and `torch.jit.trace`, which keep tensor operations and nothing else."""
+
+import sys
+
+import torch
+from torch import Tensor
+
+from .accept import Request
+from .engine.solving import solve
+from .estimate.examine import channels_as_pictures
+from .estimate.observation import observed
+from .tensors import arrays
+
+
+def is_recorded(image: Tensor) -> bool:
+    """Whether a graph is being made whose batch may change, or that cannot follow Python's own choices."""
+    if "torch.onnx" in sys.modules and torch.onnx.is_in_onnx_export():
+        raise RuntimeError(
+            "Deblur cannot be exported to ONNX, which lacks the complex tensors that it solves with; use torch.export"
+        )
+    return torch.jit.is_tracing() or (isinstance(image, Tensor) and isinstance(image.shape[0], torch.SymInt))
+
+
+def restored(request: Request) -> Tensor:
+    """All pictures at once and whole, with no choice that rests on their pixels or their number."""
+    batch, given, method = request.batch, request.given, request.method
+    if given.kernel is None or method.iterations is None or not batch.is_floating_point():
+        raise ValueError("to be exported or traced, Deblur needs a kernel, iterations=N and a floating-point picture")
+    given = given._replace(kernel=arrays.kernel_for(batch, given.kernel))
+    pictures, given = channels_as_pictures(batch, given) if given.photons else (batch, given)
+    with arrays.full_precision(batch.device):
+        observation, _ = observed(pictures, given, bool(given.linear), None)
+        return solve(observation, method, lambda share: None)[0].reshape(batch.shape)
