@@ -11,7 +11,7 @@ WITHOUT_INERTIA = 0.15  # of the tolerance. With θ near 0.9, Algorithm 3.2's st
 # Inertia takes this many iterations to build up, and until then a small step says nothing of what is left.
 LEAST_ITERATIONS = 4
 MOST_ITERATIONS = 300
-ROUGH_ITERATIONS = 8  # at most, under a kernel whose own error outweighs what further ones would gain
+ROUGH_ITERATIONS = 5  # at most, under a kernel whose own error outweighs what further ones would gain
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from . import stars
 from .blur import parametric
 from .blur.proposals import shakes
 from .blur.pyramid import Pyramid
-from .candidates import Candidate, Estimate
+from .candidates import GENTLE, Candidate, Estimate
 from .field.lens import lens_field
 from .field.streaks import streak_fields
 from .field.turn import turning_fields
@@ -33,7 +33,6 @@ LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each
 MOST_CANDIDATES = 3
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
-GENTLE = 2.5  # a factor on the strength
 SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
 FLAT = "it is too small or too blank to tell"
 NOTHING_HELPED = "nothing that was tried made it better"
@@ -86,10 +85,11 @@ def _search(picture: Tensor, given: Given, clipping: float | None, progress: Pro
         scores += audition.scores(_fields(pyramid, scores))
     if not _helps(leader := best(scores), scores, odds):
         return _unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
-    if leader.trust < AGREEMENT:
-        scores += audition.scores([leader.candidate._replace(gentleness=GENTLE)])
-    else:
+    if leader.trust >= AGREEMENT:
         leader = leader._replace(candidate=leader.candidate.trusted())
+    elif leader.candidate.gentleness < GENTLE:
+        scores += audition.scores([leader.candidate._replace(gentleness=GENTLE)])
+        leader = best([leader, scores[-1]])
     rivals = survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)
     kernel = (single if single_helps else leader).candidate.kernel
     notes = (VARIES,) * (leader.candidate.grid is not None)
@@ -117,7 +117,9 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
         fields.append(Candidate.of_field(grid, is_shake=False)._replace(support=support, in_light=leader.in_light))
     if not leader.is_exact:
         hint = best([one for one in singles if one.candidate.name == "shake"] or singles).candidate.kernel
-        fields += [Candidate.of_field(one, is_shake=True) for one in turning_fields(pyramid, hint)]
+        # The spectrum cannot tell a path from its mirror image, and soft edges hardly can.
+        turns = [way for one in turning_fields(pyramid, hint) for way in (one, one.flip(2, 3))]
+        fields += [Candidate.of_field(one, is_shake=True) for one in turns]
         fields += [Candidate.of_field(one, is_shake=True)._replace(is_fitted=False) for one in streak_fields(pyramid)]
     return fields
 

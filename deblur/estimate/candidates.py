@@ -8,10 +8,10 @@ from ..kernels.field import middle_of
 from ..kernels.shapes import length_of
 from ..kernels.specs import Spec
 
-KERNEL_ERROR, TRUSTED_ERROR = (
-    0.15,
-    0.08,
-)  # about what the kernels of a frame's quarters differ by, as a rule and at best
+# About what the kernels of a frame's quarters differ by, as a rule and at best.
+KERNEL_ERROR, TRUSTED_ERROR = 0.15, 0.08
+
+GENTLE = 3.0  # a factor on the strength
 
 
 class Candidate(NamedTuple):
@@ -45,9 +45,8 @@ class Candidate(NamedTuple):
         middle = middle_of(grid)
         if not is_shake:
             return cls(middle, "shake", "a softness that varies over the frame", grid, is_round=True)
-        return cls(
-            middle, "shake", f"a turn of the camera, {length_of(middle):.0f} px in the middle,", grid, KERNEL_ERROR
-        )
+        words = f"a turn of the camera, {length_of(middle):.0f} px in the middle,"
+        return cls(middle, "shake", words, grid, KERNEL_ERROR, gentleness=GENTLE)
 
     def trusted(self) -> "Candidate":
         return self._replace(kernel_error=min(self.kernel_error, TRUSTED_ERROR))

@@ -36,13 +36,11 @@ def polished(pyramid: Pyramid, level: int, kernel: Tensor, in_light: bool, enlar
         return kernel
     likelihood = likelihood_for(pyramid, level, side, in_light)
     ascent = Ascent(evenness=1) if enlarged else Ascent()
-    return likeliest(support.resampled(kernel, side), likelihood.power[None], likelihood.model, ascent)[0]
+    return likeliest(support.resampled(kernel, side), likelihood.power[None], likelihood.model, ascent)
 
 
-def likeliest(
-    kernels: Tensor, power: Tensor, model: Model, ascent: Ascent, turns: Tensor | None = None
-) -> tuple[Tensor, Tensor]:
-    """The kernels near these that explain the rows of `power` best, and each row's loss.
+def likeliest(kernels: Tensor, power: Tensor, model: Model, ascent: Ascent, turns: Tensor | None = None) -> Tensor:
+    """The kernels near these that explain the rows of `power` best.
 
     With `turns`, there is one set of poses, and each row is a place at which its rolls give those shifts.
     """
@@ -70,7 +68,7 @@ def likeliest(
     for n in range(ascent.steps):
         kernels = unit_sum(start * exponents.exp())
         passed = model.seen(transfer := transfers(kernels))
-        losses, pull = fit.step(passed)
+        _, pull = fit.step(passed)
         pull = (pull / (passed * passed.shape[1])).nan_to_num_(0)
         pull = power.new_zeros(transfer.flatten(1).shape).index_copy_(1, model.bins, pull).view(transfer.shape)
         pull = (transfer * patches.smeared(pull))[:, None]
@@ -87,4 +85,4 @@ def likeliest(
             .nan_to_num(0)
             .clamp(-8, 8)
         )
-    return unit_sum(start * exponents.exp()), losses.nan_to_num(0)
+    return unit_sum(start * exponents.exp())

@@ -22,16 +22,17 @@ SMALLEST_TILE, LARGEST_TILE = 36, 112  # pixels a side
 SMALLEST_CROP, LARGEST_CROP = 64, 128  # likewise, for a spectrum
 ROUNDS, FIRST_EDGE_COST, LAST_EDGE_COST = 6, 0.15, 0.03
 FIT_STEPS = 12
+BLANK = 1e-3  # of the crops' mean power. A clipped sky has no noise, and any kernel would explain it without bound
+
+
+ASCENT = Ascent(steps=20, rate=0.14, anchor=0.005)
 
 
 class Temper(NamedTuple):
-    peak_cut: float  # the share of the peak under which a pose is dropped
-    ridge: float
-    ascent: Ascent
-
-
-# A long path's quick stretches are faint, and must be found at coarse scales. At fine ones, what is faint is haze.
-LOOSE, TIGHT = Temper(0.025, 0.2, Ascent(steps=20, rate=0.14, anchor=0.005)), Temper(0.06, 0.05, Ascent(steps=16))
+    peak_cut: float = 0.06  # the share of the peak under which a pose is dropped
+    ridge: float = 0.05
+    ink: float = 0.0  # as in `free_form.refined`
+    free_scales: int = 2  # the first ones, at which the poses are only a blob, and no line is drawn through them
 
 
 def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:
@@ -48,7 +49,7 @@ def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:
     pictures, known, trusted = patches.cut_out(layers[0], corners, tile).transpose(0, 1).split(1, 1)
 
     kernels, grid = geometry.local_kernels(poses, places), (fourier.fast_length(local + side, 2),) * 2
-    fit = EdgeFit(pictures, known, trusted, torch.ones_like(known), 1.0, 0.0, kernels)
+    fit = EdgeFit(pictures, known, trusted, torch.ones_like(known), 1.0, temper.ink, kernels)
     back, reach = geometry.shifts(places, rolls - 1, grid).conj().resolve_conj(), min(local, grid[0] // 2) - 1
     for n, cost in enumerate(edge_costs(picture, FIRST_EDGE_COST, LAST_EDGE_COST, ROUNDS, adapts=1)):
         normal, slope = fit.equations(kernels, cost, renew=n % 3 == 0)
@@ -69,22 +70,23 @@ def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:
     return poses
 
 
-def fitted_to_spectra(view: View, poses: Tensor, temper: Temper) -> tuple[Tensor, float]:
-    """And their loss, as in `Likelihood`. Edges favour the poses that are bright already, and this evens that out."""
+def fitted_to_spectra(view: View, poses: Tensor) -> Tensor:
+    """Edges favour the poses that are bright already, and this evens that out."""
     frame = tuple(view.light.shape[2:])
     side = min(max(SMALLEST_CROP, min(min(frame) // 3, LARGEST_CROP)), min(frame)) // 8 * 8
     if poses.shape[-1] > side:
-        return poses, math.inf
+        return poses
     shape, counts = (side, side), [min(TILES, math.ceil(2 * length / side) - 1) for length in frame]
     model, corners = model_for(shape, poses.device), _busiest(view.light, shape, counts)
     crops = patches.cut_out(view.light[0], corners, shape)[None]
     if not view.unclipped.gt(0.8).all():
         crops = patches.faded(crops, patches.cut_out(view.unclipped[0].gt(0.8).to(crops), corners, shape)[None])[0]
     power = patches.periodogram(crops[0, 0], shape).flatten(1)[:, model.bins]
-    power = power / (power.mean(1, keepdim=True) + 1e-20) + 1e-10
-    turns = geometry.shifts(geometry.places_of(corners, shape, frame, poses), len(poses) // 2, shape)
-    found, losses = likeliest(poses[None], power, model, temper.ascent, turns)
-    return found[0], float(losses.mean())
+    energies = power.mean(1, keepdim=True)
+    live = energies[:, 0] >= BLANK * energies.mean()
+    power = (power / (energies + 1e-20) + 1e-10)[live]
+    turns = geometry.shifts(geometry.places_of(corners, shape, frame, poses)[live], len(poses) // 2, shape)
+    return likeliest(poses[None], power, model, ASCENT, turns)[0]
 
 
 def fitted_to_kernels(kernels: Tensor, places: Tensor, poses: Tensor) -> Tensor:
@@ -99,7 +101,7 @@ def fitted_to_kernels(kernels: Tensor, places: Tensor, poses: Tensor) -> Tensor:
         overlap = fourier.inverse(present * seen.conj() * torch.exp(-fourier.laplacian(grid, poses)), grid)
         best = overlap.flatten(1).argmax(1).view(-1, 1, 1, 1)
         misfit = seen * fourier.shift((best // grid[1]).to(poses), (best % grid[1]).to(poses), grid) - present
-        poses = _improved(poses, back, torch.ones_like(misfit.real), misfit, grid, TIGHT)
+        poses = _improved(poses, back, torch.ones_like(misfit.real), misfit, grid, Temper())
     return poses
 
 

@@ -13,7 +13,8 @@ from ...tensors.filters import unit_sum
 from ..blur import support
 from ..blur.pyramid import Pyramid
 from . import poses
-from .pose_fit import TIGHT, fitted_to_kernels, fitted_to_spectra
+from .path import traced
+from .pose_fit import fitted_to_kernels, fitted_to_spectra
 
 SEEN_SIDE, THICKEST = 1200, 9  # pixels: of the copy that is searched, and of a streak in it
 SHORTEST, LONGEST = 8, 90
@@ -34,8 +35,10 @@ def streak_fields(pyramid: Pyramid) -> list[Tensor]:
         2**level / zoom,
     )
     # Edges are of no help here, since a streak would pass for a sharp line.
-    polished, _ = fitted_to_spectra(pyramid.reduced(pixel), fitted, TIGHT)
-    return [poses.grid_of(one, pixel, pyramid.shape(0)) for one in (fitted, polished)]
+    polished = fitted_to_spectra(pyramid.reduced(pixel), fitted)
+    return [poses.grid_of(one, pixel, pyramid.shape(0)) for one in (fitted, polished)] + [
+        traced(one, pyramid.shape(0)).grid(pixel, pyramid.shape(0)) for one in (fitted, polished)
+    ]
 
 
 def _streaks(pyramid: Pyramid) -> tuple[Tensor, Tensor, int] | None:
