@@ -1,5 +1,6 @@
 """The scene behind a photograph: larger than the frame, and periodic so that the FFT applies."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from ..tensors import fourier
 from ..tensors.filters import on_last_axes, resized, spatial
 from ..tensors.fourier import Shape
 from ..tensors.varying import PlacedGrid
-from .operators import Convolution, Operator, VaryingConvolution
+from .operators import Convolution, Operator, VaryingConvolution, Whitened
 
 # Room between opposite edges, so that neither leaves a ghost on the other.
 GAP = 8
@@ -91,6 +92,13 @@ class Canvas:
     def first_guess(self, penalty: Tensor, least_border_steps: int = 0) -> Tensor:
         """The spectrum of a Wiener filter's scene, argmin ‖Dx − v‖² + ⟨x, penalty x⟩."""
         return self.blur.inverted(self._completed(penalty, max(least_border_steps, self.border_steps)), penalty)
+
+    def whitened(self, weights: Tensor, penalty: Tensor) -> tuple["Canvas", Tensor]:
+        """Picture and blur under the filter that makes the noise white, and the first guess that goes with them."""
+        weights, other = fourier.enlarged(weights.log(), self.shape).exp(), copy.copy(self)
+        completed, gain = self._completed(penalty / weights, self.border_steps), weights.sqrt()
+        other.blur, other.data = Whitened(self.blur, gain), self.data + fourier.filtered(completed, gain - 1)
+        return other, self.blur.inverted(completed, penalty / weights)
 
     def _completed(self, penalty: Tensor, border_steps: int) -> Tensor:
         """The data with a guess at its unknown pixels, which spares the solver its slowest modes."""

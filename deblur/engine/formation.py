@@ -20,6 +20,7 @@ class Statistics(NamedTuple):
     detail: Tensor  # the RMS gradient that a Wiener filter recovers
     colourfulness: Tensor  # that of the colour planes, as a share of `detail`
     passband: Tensor  # the share of frequencies that the blur lets through
+    weights: Tensor | None = None  # a patch's spectrum: `noise`² over the noise at each frequency, where that is more
 
 
 class Photons(NamedTuple):

@@ -51,10 +51,10 @@ class Inequality:
         spectrum = self._to_opponent(fourier.forward(gradient, self.canvas.shape))
         return torch.view_as_real(spectrum * self._unwhiten * self._count)
 
-    def start(self) -> Tensor:
-        """A Wiener filter."""
+    def start(self, guess: Tensor) -> Tensor:
+        """From the spectrum of a Wiener filter's scene, whose colour planes are smoothed further."""
         penalty, stiffness = self._regulariser.first_penalty, self._regulariser.stiffness
-        point = self.point(self.canvas.first_guess(penalty))
+        point = self.point(guess)
         if stiffness is None:
             return point
         return point * ((self._passed + penalty) / (self._passed + stiffness * penalty))[..., None]

@@ -90,6 +90,24 @@ class VaryingConvolution:
         return pad(part, (columns.start, self._shape[1] - columns.stop, rows.start, self._shape[0] - rows.stop))
 
 
+class Whitened:
+    """Another operator, and then a filter. A field changes so slowly that the filter may as well come first."""
+
+    def __init__(self, inner: Operator, gain: Tensor) -> None:
+        self._inner, self._weights = inner, gain.square()
+        self._gain = gain.to(torch.promote_types(gain.dtype, torch.complex64))
+        self.power, self.typical_power = inner.power * self._weights, inner.typical_power * self._weights
+
+    def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
+        return self._inner.blurred(spectrum * self._gain, norm)
+
+    def transposed(self, picture: Tensor) -> Tensor:
+        return self._inner.transposed(picture) * self._gain
+
+    def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
+        return self._inner.inverted(picture, penalty / self._weights) / self._gain
+
+
 def _fade(length: int, read: int, margin: int, like: Tensor) -> Tensor:
     places = torch.arange(length, dtype=like.dtype, device=like.device) + 0.5
     return torch.sin(torch.pi / 2 * (torch.minimum(places, read - places) / margin).clamp(0, 1)).square()

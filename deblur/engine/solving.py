@@ -91,8 +91,13 @@ def _variational(
     # A set's own projection is the right one in the plain inner product alone.
     euclidean = method.constraint is not None and isinstance(solver, NEED_PROJECTION)
     assert isinstance(method.prior, ConvexPrior)
-    inequality = Inequality(canvas, method.prior.regulariser(observation, noise, canvas), noise.noise, euclidean)
-    start = inequality.start()
+    regulariser = method.prior.regulariser(observation, noise, canvas)
+    if noise.weights is not None and method.prior.is_default and not method.is_users_own:
+        canvas, guess = canvas.whitened(noise.weights, regulariser.first_penalty)
+    else:
+        guess = canvas.first_guess(regulariser.first_penalty)
+    inequality = Inequality(canvas, regulariser, noise.noise, euclidean)
+    start = inequality.start(guess)
     constraint = (
         None
         if method.constraint is None

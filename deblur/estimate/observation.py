@@ -38,7 +38,7 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
     usable = None if valid is None else valid.to(sample)
     if usable is not None:
         by_patch = (part.transpose(1, 2).flatten(0, 1) for part in (sample, usable))
-        sample = inpainted(*by_patch).unflatten(0, (len(sample), -1)).transpose(1, 2)
+        sample = inpainted(*by_patch).unflatten(0, (sample.shape[0], -1)).transpose(1, 2)
     if clipping is not None:
         usable = (stored < clipping).to(sample) * (1 if usable is None else usable)
 
@@ -63,6 +63,7 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
             interpolation_error(given.field.kernels)
             if given.field and given.kernel_error is None
             else given.kernel_error,
+            given.reads_pixels,
         )
         level = noise.noise * units.scale * pooling(batch.shape[1]) / slope
     formation = Formation(given.valid, tone, clipping, kernel, units, noise, spacing, given.field)

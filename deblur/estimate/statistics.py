@@ -11,6 +11,7 @@ from ..tensors.colour import to_opponent
 from ..tensors.filters import block_mean, on_last_axes, picture_axes
 from ..tensors.fourier import Shape
 from .noise import noise_on_blanks, noise_variance
+from .noise_spectrum import COLOURED, level_and_weights
 
 LEAST_NOISE = 1e-3  # for a picture that has none
 ERROR_SLACK, LEAST_ERROR, MOST_ERROR = 1.25, 0.01, 0.22
@@ -48,14 +49,22 @@ def interpolation_error(grid: Tensor) -> Tensor:
     shape = tuple([side + 4 for side in grid.shape[2:]])
     transfers = fourier.transfer(grid, shape) * torch.exp(-fourier.laplacian(shape, grid))
     steps = [fourier.power(transfers.diff(dim=axis)).sum() for axis in (0, 1)]
-    # Halfway, each of the two is half a step off.
-    return ((steps[0] + steps[1]) / fourier.power(transfers).sum() + 1e-12).sqrt().clamp_max(2 * MOST_ERROR) / 2
+    # Halfway, each of the two is half a step off. On generated frames somewhat more than that serves best.
+    return ((steps[0] + steps[1]) / fourier.power(transfers).sum() + 1e-12).sqrt().clamp_max(2 * MOST_ERROR) * 0.8
 
 
 def statistics_of(
-    sample: Tensor, usable: Tensor | None, kernel: Tensor, noise: Tensor | None, kernel_error: Tensor | None = None
+    sample: Tensor,
+    usable: Tensor | None,
+    kernel: Tensor,
+    noise: Tensor | None,
+    kernel_error: Tensor | None = None,
+    may_look: bool = False,
 ) -> Statistics:
-    """`sample` is (B, C, patches, ...) at unit contrast. `noise`, if given, is one channel's and is taken as it is."""
+    """`sample` is (B, C, patches, ...) at unit contrast. `noise`, if given, is one channel's and is taken as it is.
+
+    With `may_look` the host reads whether any noise is coloured, and only then is its spectrum fitted.
+    """
     shape, rgb = tuple(sample.shape[3:]), sample.shape[1] == 3
     is_faded = None
     if usable is not None:
@@ -91,10 +100,17 @@ def statistics_of(
         blank, sureness = (part.view_as(level) for part in noise_on_blanks(sample, usable, kernel))
         excess = torch.maximum((level / most) ** EXCESS_TRUST, (blank / capped) ** sureness)
         level = torch.where(kernel_error > LEAST_ERROR, capped * excess.clamp(1, MOST_INFLATION), level)
+    weights, is_coloured = None, noise_colour > COLOURED
+    if kernel_error is not None:  # a rough kernel's misfit would pass for grain
+        is_coloured &= kernel_error <= LEAST_ERROR
+    if may_look and noise is None and len(shape) == 2 and min(shape) >= 64 and is_coloured.any():
+        raised, weights = level_and_weights(power.mean(1, keepdim=True), passed.mean(1, keepdim=True), shape, level)
+        level, weights = torch.where(is_coloured & (raised > level), raised, level), weights.where(is_coloured, 1)
+        weights = weights if (weights < 1).any() else None
     detail = gradient(power, level)
     colourfulness = gradient(colour_power - level.square(), level) / detail if rgb else torch.ones_like(detail)
     passband = (passed / (passed + 0.03 * laplacian)).mean(axes, keepdim=True)
-    return Statistics(level, noise_colour, detail, colourfulness, passband.expand_as(level))
+    return Statistics(level, noise_colour, detail, colourfulness, passband.expand_as(level), weights)
 
 
 def _grain(sample: Tensor, usable: Tensor) -> Tensor:

@@ -4,14 +4,14 @@ import math
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import interpolate, pad
 
 Shape = tuple[int, ...]
 
 
 def fast_length(length: int, multiple: int = 8) -> int:
     """The next length that the FFT is quick at: a multiple of `multiple` with no prime factor above 11."""
-    length = -(-length // multiple) * multiple
+    length = -(-int(length) // multiple) * multiple
     while True:
         rest = length
         for prime in 2, 3, 5, 7, 11:
@@ -80,6 +80,12 @@ def filtered(picture: Tensor, gain: Tensor) -> Tensor:
     """Periodic convolution of (B, C, ...), or of one plane, with the filter whose spectrum is `gain`."""
     shape = tuple(picture.shape[-max(2, picture.ndim - 2) :])
     return inverse(forward(picture, shape) * gain, shape)
+
+
+def enlarged(spectrum: Tensor, shape: Shape) -> Tensor:
+    """A smooth, real spectrum (B, C, h, w) on the grid of another `shape`. Both grids have even sides."""
+    closed = torch.cat([spectrum, spectrum[:, :, :1]], 2)
+    return interpolate(closed, (shape[0] + 1, shape[1] // 2 + 1), mode="bilinear", align_corners=True)[:, :, :-1]
 
 
 def turned(spectrum: Tensor, shape: Shape, other: Shape) -> Tensor:

@@ -19,12 +19,16 @@ OUTLIER = 4.0
 FULLY_SAMPLED = 0.09  # cycles per pixel; higher frequencies are thinned out, so that they do not outvote the lower
 FIT_STEPS = 7
 SIGNAL_TERMS = 11
+KNOTS = (0, 0.05, 0.1, 0.15, 0.21, 0.28, 0.36, 0.45, 0.56)  # cycles per pixel
 
 
 class Model:
-    """The frequencies that count, and the terms of log S and log N at each."""
+    """The frequencies that count, and the terms of log S and log N at each.
 
-    def __init__(self, shape: Shape, device: torch.device) -> None:
+    With `free_noise` the kernel is known, so N may take any smooth shape.
+    """
+
+    def __init__(self, shape: Shape, device: torch.device, free_noise: bool) -> None:
         like = torch.zeros((), dtype=torch.float32, device=device)
         vertical, horizontal = torch.broadcast_tensors(*fourier.frequencies(shape, like))
         self.shape, self.radius = shape, torch.hypot(vertical, horizontal)
@@ -33,7 +37,7 @@ class Model:
         chosen = (self.radius > 2.5 / min(shape)) & (scatter * self.radius < FULLY_SAMPLED * 256 / max(shape))
         self.bins = chosen.flatten().nonzero()[:, 0]
 
-        y, x, radius = vertical[chosen], horizontal[chosen], self.radius[chosen]
+        y, x, radius = vertical.flatten(), horizontal.flatten(), self.radius.flatten().clamp_min(1 / max(shape))
         one, angle, octave = torch.ones_like(x), torch.atan2(y, x), (radius / 0.06).log()
         streaks = [(-((along * length / 1.5) ** 2)).exp() for along, length in zip((y, x), shape, strict=True)]
         # Each term of log S or log N, the coefficient that is typical of it, and how far that may stray.
@@ -46,11 +50,15 @@ class Model:
             *((wave(2 * angle) * octave, 0.0, 0.2) for wave in (torch.cos, torch.sin)),
             *((streak * (streak > 1e-6), 0.5, 2.0) for streak in streaks),  # level and upright edges
             (one, 0.0, 100.0),
-            (radius - 0.4, 0.0, 5.0),
-            ((radius - 0.4) ** 2, 0.0, 8.0),
-            (octave, 0.0, 0.4),
         ]
-        self.basis = torch.stack([term for term, _, _ in terms], 1)
+        if free_noise:  # level at first, it may bend at each knot, and differ by direction
+            outer = radius**2 / (radius**2 + 0.04)
+            terms += [((radius - knot).clamp_min(0), 0.0, 8.0 if knot else 4.0) for knot in KNOTS]
+            terms += [(outer**n * wave(2 * n * angle), 0.0, 1.0) for n in (1, 2) for wave in (torch.cos, torch.sin)]
+        else:
+            terms += [(radius - 0.4, 0.0, 5.0), ((radius - 0.4) ** 2, 0.0, 8.0), (octave, 0.0, 0.4)]
+        self.everywhere = torch.stack([term for term, _, _ in terms], 1)
+        self.basis, radius = self.everywhere[self.bins], radius[self.bins]
         self.signal_basis, self.noise_basis = (part.contiguous() for part in self.basis.tensor_split([SIGNAL_TERMS], 1))
         # A third of the frequencies tells the curvature well enough.
         signal, noise = self.signal_basis[::3], self.noise_basis[::3]
@@ -71,8 +79,8 @@ class Model:
 
 
 @lru_cache(8)
-def model_for(shape: Shape, device: torch.device) -> Model:
-    return Model(shape, device)
+def model_for(shape: Shape, device: torch.device, free_noise: bool = False) -> Model:
+    return Model(shape, device, free_noise)
 
 
 class Likelihood:
