@@ -38,6 +38,7 @@ class Source:
     gamma: float | None = None  # as in `ToneCurve`
     saturation: float | None = None  # the level from which the sensor clips
     device: torch.device | None = None  # where to work, if not where the pictures lie
+    films: tuple[list[Any] | None, ...] = ()  # as in `Given`: the pages of one file share a list, empty at first
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,7 @@ def accept(
         may_sync=may_sync,
         reads_pixels=(may_sync or not batch.is_floating_point()) and arrays.is_readable(batch, may_sync),
         doubts_kernel=source is not None or has_tone_curve,
+        films=file.films,
     )
     return Request(batch, given, method, sharp, region)
 

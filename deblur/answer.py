@@ -14,7 +14,7 @@ from .engine.formation import Photons
 from .engine.methods import LEAST_ITERATIONS, ROUGH_ITERATIONS, Method
 from .engine.solving import squared_error
 from .engine.trace import Trace
-from .estimate.blur.support import padded
+from .estimate.blur.support import stacked
 from .estimate.examine import Examined, Findings, examine
 from .estimate.given import Given
 from .judge.mixing import level_for, mix
@@ -152,17 +152,11 @@ def _in_order(parts: list[Answer], groups: list[Examined], estimated: bool) -> A
         snr = Trace.joined([part.trace._replace(error=part.snr) for part in parts if part.snr is not None]).error[
             :, order
         ]
-    kernel = stacked_kernels([part.kernel for part in parts]) if estimated else parts[0].kernel
+    kernel = stacked([part.kernel for part in parts])[:, None] if estimated else parts[0].kernel
     noise = torch.cat([part.noise for part in parts])[order]
     return Answer(
         torch.stack([images[n] for n in order]), kernel, noise, trace, input_snr, snr, [findings[n] for n in order]
     )
-
-
-def stacked_kernels(kernels: list[Tensor]) -> Tensor:
-    """Kernels of odd sides, padded to one size, as (B, 1, h, w)."""
-    shape = tuple(max(kernel.shape[axis] for kernel in kernels) for axis in (0, 1))
-    return torch.stack([padded(kernel, shape) for kernel in kernels])[:, None]
 
 
 def _in_region(request: Request, progress: Progress) -> Answer:

@@ -12,9 +12,17 @@ from .estimate.observation import observed
 from .tensors import arrays
 
 
+def _is_for_onnx() -> bool:
+    return "torch.onnx" in sys.modules and torch.onnx.is_in_onnx_export()
+
+
+# As `torch.compiler.assume_constant_result`, without importing the compiler, which would answer no by itself.
+_is_for_onnx._dynamo_marked_constant = True  # type: ignore[attr-defined]
+
+
 def is_recorded(image: Tensor) -> bool:
     """Whether a graph is being made whose batch may change, or that cannot follow Python's own choices."""
-    if "torch.onnx" in sys.modules and torch.onnx.is_in_onnx_export():
+    if _is_for_onnx():
         raise RuntimeError(
             "Deblur cannot be exported to ONNX, which lacks the complex tensors that it solves with; use torch.export"
         )

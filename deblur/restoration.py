@@ -8,9 +8,10 @@ from torch import Tensor
 
 from . import vi
 from .accept import Region, accept
-from .answer import answer, stacked_kernels
+from .answer import answer
 from .engine.priors.penalty import Penalty
 from .estimate.blind import estimated_blurs
+from .estimate.blur.support import stacked
 from .kernels.field import Field
 from .tensors import arrays
 from .tensors.arrays import Array
@@ -150,6 +151,6 @@ def estimate_kernel(image: Kind) -> Kind:
     request = accept(image)
     with arrays.full_precision(request.batch.device):
         estimates = estimated_blurs(request.batch, request.given, lambda share: None, kernel_alone=True)
-    found = stacked_kernels([estimate.kernel for estimate in estimates])
+    found = stacked([estimate.kernel for estimate in estimates])[:, None]
     kernel: Any = found if image.ndim == 4 else found[0, 0]
     return kernel if isinstance(image, Tensor) else kernel.numpy()  # type: ignore[no-any-return]

@@ -46,7 +46,7 @@ def main(folders: list[str]) -> None:
     for path in (path for folder in folders for path in sorted(Path(folder).iterdir()) if formats.by_suffix(path)):
         for pixels, is_good in versions(path, rng):
             picture = torch.tensor(pixels)[None, None]
-            rows.append([*cues(picture, None, Pyramid(picture, None, None, 251, picture.device)), 1, is_good])
+            rows.append([*cues(Pyramid(picture, None, None, 251, picture.device)), 1, is_good])
     terms, good = np.array(rows)[:, :3], np.array(rows)[:, 3] > 0
 
     def loss(coefficients: np.ndarray) -> float:

@@ -62,6 +62,8 @@ def load(task: Task, options: Options, given: KernelFile | None) -> Loaded:
         groups = _volumes(picture) if volume else [Volume([n]) for n in range(len(pages)) if n not in picture.previews]
         has_stains, parts = len({group.wavelength for group in groups} - {None}) > 1, []
 
+        film: list[object] | None = [] if len(groups) > 1 else None
+
         @cache
         def blur_for(voxel: Voxel | None, wavelength: float | None) -> tuple[Tensor | Field | None, list[str]]:
             if isinstance(options.blur, Spec) and _is_widefield(options):
@@ -91,6 +93,7 @@ def load(task: Task, options: Options, given: KernelFile | None) -> Loaded:
                     kernel,
                     voxel,
                     own,
+                    film=film,
                     notes=remarks + _notes(own[0], values, options),
                 )
             )

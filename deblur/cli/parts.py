@@ -1,6 +1,7 @@
 """A page, or a volume, as the library takes it; and its pages again."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -27,6 +28,7 @@ class Part:
     voxel: tuple[float, float, float] | None
     restored: list[Page]
     grid: Tensor | None = None  # once it is restored, where the blur varies
+    film: list[Any] | None = None  # as in `Source.films`
     report: PageReport | None = None
     residuals: list[float] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

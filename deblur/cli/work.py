@@ -48,6 +48,7 @@ def restore(parts: list[Part], options: Options, device: torch.device, progress:
             page.metadata.tone_gamma,
             page.metadata.saturation,
             device,
+            tuple(part.film for part in parts),
         ),
     )
     found = answer(request, progress)

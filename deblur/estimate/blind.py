@@ -1,148 +1,45 @@
-"""Which blurs a picture may have: none if it is sharp. Else several are proposed, and the judge weeds them."""
-
-import math
-from collections.abc import Sequence
+"""An unknown blur, for each picture of a batch: from its stars, from an earlier frame of its film, or by a search."""
 
 import torch
 from torch import Tensor
 
 from ..engine.formation import selected
 from ..engine.tiles import Progress, part_of
-from ..judge.mixing import AGREEMENT
-from ..kernels.specs import Spec
 from ..tensors import arrays
-from . import stars
-from .blur import parametric
-from .blur.proposals import shakes
 from .blur.pyramid import Pyramid
-from .candidates import GENTLE, Candidate, Estimate
-from .field.lens import lens_field
-from .field.streaks import streak_fields
-from .field.turn import turning_fields
+from .candidates import Estimate
+from .film import shared
 from .given import Given
 from .observation import clipping_levels
-from .shortlist import Audition, Score, best, survivors
-from .subject import subject_odds
+from .search import FLAT, search, unchanged
+from .stars import star_blur
 from .valid import without_foreign
 
-SMALLEST_SIDE, SMALLEST_FIELD = 24, 300  # pixels
-# From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
-MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
-UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
-LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
-MOST_CANDIDATES = 3
-RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
-DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
-SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
-FLAT = "it is too small or too blank to tell"
-NOTHING_HELPED = "nothing that was tried made it better"
-WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a blur, and --region tries one part"
-VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of its kernels"
+SMALLEST_SIDE = 24  # pixels
 
 
 @torch.no_grad()
 def estimated_blurs(batch: Tensor, given: Given, progress: Progress, kernel_alone: bool = False) -> list[Estimate]:
-    """With `kernel_alone`, only `Estimate.kernel` counts, which spares work."""
+    """`kernel_alone` is as in `search`."""
     found = []
     for n, clipping in enumerate(clipping_levels(batch, given)):
-        one = slice(n, n + 1)
-        found.append(
-            _search(batch[one], selected(given, one), clipping, part_of(progress, n, len(batch)), kernel_alone)
-        )
+        own = selected(given, slice(n, n + 1))._replace(films=given.films[n : n + 1])
+        found.append(_estimate(batch[n : n + 1], own, clipping, part_of(progress, n, len(batch)), kernel_alone))
     return [one._replace(kernel=arrays.as_blur(one.kernel.to(given.strength))) for one in found]
 
 
-def _search(picture: Tensor, given: Given, clipping: float | None, progress: Progress, kernel_alone: bool) -> Estimate:
+def _estimate(
+    picture: Tensor, given: Given, clipping: float | None, progress: Progress, kernel_alone: bool
+) -> Estimate:
     # Stars are counts from a sensor. Eight bits have been through a tone curve, and take the usual way.
     if given.blur == "stars" or (given.blur == "auto" and picture.dtype != torch.uint8):
         valid = None if given.valid is None else given.valid[0]
-        if (kernel := stars.star_kernel(picture[0], valid, clipping, insist=given.blur == "stars")) is not None:
-            return Estimate(kernel, (Candidate(kernel, "stars", "the blur of its stars"),))
+        if (found := star_blur(picture[0], valid, clipping, insist=given.blur == "stars")) is not None:
+            return Estimate(found.kernel, (found,))
     valid, device = without_foreign(picture, given.valid, None, [clipping], given.strength)[0], given.strength.device
     pyramid = Pyramid(picture, valid, None if given.linear is False else given.tone, clipping, device)
     if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat:
-        return _unchanged(FLAT)
-    odds = subject_odds(picture, valid, pyramid) if given.blur == "auto" and not given.is_subject else -math.inf
-    if odds > 0:
-        return _unchanged(SHARP)
-    audition = Audition(picture, valid, given, clipping)
-    if given.blur == "auto" and audition.is_blank:
-        return _unchanged(FLAT)
-    if given.blur == "shake":
-        shake = best(audition.in_best_tone(shakes(pyramid, progress))).candidate
-        return Estimate(shake.kernel, (shake,))
-    if given.blur == "defocus":
-        return _every_depth(audition, parametric.fitted_blurs(pyramid))
-
-    scores = _single_kernels(pyramid, audition, lambda share: progress(share / 2))
-    single_helps = _helps(single := best(scores), scores, odds)
-    if kernel_alone and single_helps:
-        return Estimate(single.candidate.kernel)
-    progress(0.5)
-    if (single.trust < AGREEMENT or single.candidate.name.startswith("gaussian")) and min(
-        pyramid.shape(0)
-    ) >= SMALLEST_FIELD:
-        scores += audition.scores(_fields(pyramid, scores))
-    if not _helps(leader := best(scores), scores, odds):
-        return _unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
-    if leader.trust >= AGREEMENT:
-        leader = leader._replace(candidate=leader.candidate.trusted())
-    elif leader.candidate.gentleness < GENTLE:
-        scores += audition.scores([leader.candidate._replace(gentleness=GENTLE)])
-        leader = best([leader, scores[-1]])
-    rivals = survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)
-    kernel = (single if single_helps else leader).candidate.kernel
-    notes = (VARIES,) * (leader.candidate.grid is not None)
-    return Estimate(
-        kernel, tuple(one.candidate for one in (leader, *rivals)), True, leader.trust < AGREEMENT, notes=notes
-    )
-
-
-def _single_kernels(pyramid: Pyramid, audition: Audition, progress: Progress) -> list[Score]:
-    scores = audition.in_best_tone(parametric.fitted_blurs(pyramid))
-    if scores and best(scores).candidate.support > UNRIVALLED and best(scores).gain > LEAST_GAIN:
-        return scores
-    scores += audition.in_best_tone(shakes(pyramid, progress))
-    is_settled = best(scores).trust >= AGREEMENT or best(scores).candidate.is_exact
-    return scores if is_settled else scores + audition.scores(_disks()[1:4])
-
-
-def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
-    leader, fields = best(singles).candidate, []
-    if (grid := lens_field(pyramid)) is not None:
-        # It explains the spectrum at least as well as one Gaussian.
-        support = max(
-            (one.candidate.support for one in singles if one.candidate.name.startswith("gaussian")), default=0
-        )
-        fields.append(Candidate.of_field(grid, is_shake=False)._replace(support=support, in_light=leader.in_light))
-    if not leader.is_exact:
-        hint = best([one for one in singles if one.candidate.name == "shake"] or singles).candidate.kernel
-        # The spectrum cannot tell a path from its mirror image, and soft edges hardly can.
-        turns = [way for one in turning_fields(pyramid, hint) for way in (one, one.flip(2, 3))]
-        fields += [Candidate.of_field(one, is_shake=True) for one in turns]
-        fields += [Candidate.of_field(one, is_shake=True)._replace(is_fitted=False) for one in streak_fields(pyramid)]
-    return fields
-
-
-def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
-    """All disks go on, since a few crops do not show every depth."""
-    fits = [one for one in fitted if one.is_round]
-    scores = audition.in_best_tone(fits) + audition.scores([one._replace(kernel_error=DEPTH_ERROR) for one in _disks()])
-    leader = best(scores)
-    others = [one.candidate for one in scores[len(fits) :] if one is not leader]
-    return Estimate(leader.candidate.kernel, (leader.candidate._replace(is_fitted=False), *others), is_judged=True)
-
-
-def _disks() -> list[Candidate]:
-    return [Candidate.of(Spec("disk", (radius,))) for radius in RADII]
-
-
-def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:
-    """A shake that gains far more than any round blur is no lens's softness, and no soft background."""
-    as_softness = 1.5 * max((one.gain for one in scores if one.candidate.is_round), default=0)
-    price = 0 if score.candidate.is_exact else min(as_softness, SOFTNESS_PRICE * (odds - MAYBE_SHARP))
-    return score.gain > LEAST_GAIN + max(price, 0)
-
-
-def _unchanged(advice: str) -> Estimate:
-    return Estimate(torch.ones(1, 1), advice=advice)
+        return unchanged(FLAT)
+    if given.films and (keyframes := given.films[0]) is not None:
+        return shared(keyframes, pyramid, lambda: search(pyramid, given, progress, kernel_alone))
+    return search(pyramid, given, progress, kernel_alone)

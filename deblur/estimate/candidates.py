@@ -26,6 +26,7 @@ class Candidate(NamedTuple):
     support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
     is_fitted: bool = True  # to this picture's edges, and so apt to flatter it; not read off a streak, or merely tried
     is_exact: bool = False  # the spectrum leaves no doubt of it
+    by_channel: Tensor | None = None  # (C, h, w), where the colours differ; `kernel` is then a typical one
 
     @classmethod
     def of(cls, spec: Spec) -> "Candidate":
@@ -47,6 +48,11 @@ class Candidate(NamedTuple):
             return cls(middle, "shake", "a softness that varies over the frame", grid, is_round=True)
         words = f"a turn of the camera, {length_of(middle):.0f} px in the middle,"
         return cls(middle, "shake", words, grid, KERNEL_ERROR, gentleness=GENTLE)
+
+    @property
+    def kernels(self) -> Tensor:
+        """(1 or C, h, w)."""
+        return self.kernel[None] if self.by_channel is None else self.by_channel
 
     def trusted(self) -> "Candidate":
         return self._replace(kernel_error=min(self.kernel_error, TRUSTED_ERROR))

@@ -24,6 +24,9 @@ from .observation import clipping_levels, observed
 from .tone import blurred_in_light
 from .valid import without_foreign
 
+VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of its kernels"
+BY_COLOUR = "each colour has a blur of its own, and is restored under that; the one reported is typical of them"
+
 
 class Findings(NamedTuple):
     """What was found in one picture, and done about it."""
@@ -81,7 +84,8 @@ def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, 
     ):
         given, prior = given._replace(photons=True, linear=False), Points()
     grid = next((one.grid for one in (main, *rivals) if one.grid is not None), None)
-    findings = Findings(main.name, estimate.notes, main.description, main.gentleness, grid)
+    notes = estimate.notes + (VARIES,) * (main.grid is not None) + (BY_COLOUR,) * (main.by_channel is not None)
+    findings = Findings(main.name, notes, main.description, main.gentleness, grid)
     (group,) = _examined(picture, given, method, [number], findings, [main, *rivals])
     return group._replace(
         kernel=estimate.kernel,
@@ -96,7 +100,7 @@ def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, 
 def _under(candidate: Candidate, given: Given, frame: Sequence[int]) -> Given:
     like = given.strength
     return given._replace(
-        kernel=candidate.kernel.to(like)[None, None],
+        kernel=candidate.kernels.to(like)[None],
         field=None if candidate.grid is None else PlacedGrid.over(candidate.grid.to(like), frame),
         kernel_error=torch.full_like(like, candidate.kernel_error) if candidate.kernel_error else None,
         strength=like * candidate.gentleness,
@@ -112,7 +116,7 @@ def _examined(
     guesses: Sequence[Candidate] = (),
 ) -> list[Examined]:
     """With the kernel known, the pictures are sorted by the choices that the solve cannot make for each alone."""
-    blur = guesses[0].kernel.to(given.strength) if guesses else given.kernel
+    blur = guesses[0].kernels.to(given.strength) if guesses else given.kernel
     assert blur is not None
     kernel, count, clippings = arrays.kernel_for(batch, blur), len(batch), clipping_levels(batch, given)
     valid, notes = given.valid, [list(findings.notes) for _ in numbers]
@@ -148,18 +152,15 @@ def _examined(
         which = slice(None) if len(members) == count else members
         own = selected(given._replace(kernel=kernel, valid=valid), which)._replace(photons=counts)
         picture = _rows(batch, which)
-        if separately:
-            picture, own = channels_as_pictures(picture, own)
-        versions = [
+        versions = [(_under(one, own, picture.shape[2:]), one.in_light) for one in guesses] or [(own, None)]
+        (observation, noise), *others = [
             observed(
-                picture,
-                _under(one, own, picture.shape[2:]),
-                in_light if one.in_light is None else one.in_light,
+                *(channels_as_pictures(picture, version) if separately else (picture, version)),
+                in_light if tone is None else tone,
                 clipping,
             )
-            for one in guesses
+            for version, tone in versions
         ]
-        (observation, noise), *others = versions or [observed(picture, own, in_light, clipping)]
         said = [findings._replace(notes=tuple(notes[n])) for n in members]
         rivals = tuple([other for other, _ in others])
         groups.append(Examined([numbers[n] for n in members], observation, blur, noise, method.prior, said, rivals))
@@ -175,5 +176,5 @@ def channels_as_pictures(batch: Tensor, given: Given) -> tuple[Tensor, Given]:
     def folded(values: Tensor) -> Tensor:
         return values.expand(*batch.shape[:2], *values.shape[2:]).flatten(0, 1)[:, None]
 
-    kernel, valid, noise = (None if part is None else folded(part) for part in (given.kernel, given.valid, given.noise))
-    return folded(batch), given._replace(kernel=kernel, valid=valid, noise=noise, strength=folded(given.strength))
+    parts = {name: getattr(given, name) for name in ("kernel", "valid", "noise", "strength", "kernel_error")}
+    return folded(batch), given._replace(**{name: folded(part) for name, part in parts.items() if part is not None})

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from ..tensors.colour import ToneCurve
 from ..tensors.varying import PlacedGrid
+from .film import Keyframes
 
 
 class Given(NamedTuple):
@@ -29,3 +30,4 @@ class Given(NamedTuple):
     reads_pixels: bool  # the host may look at the pixels, and choose by them
     doubts_kernel: bool  # worth the time of a second opinion
     kernel_error: Tensor | None = None  # relative, of a free-form estimate; zero for any other
+    films: tuple[Keyframes | None, ...] = ()  # for each picture that is one of a file's pages, what those showed so far

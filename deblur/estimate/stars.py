@@ -6,28 +6,41 @@ from torch import Tensor
 
 from ..tensors import patches
 from ..tensors.units import thinned
+from .blur.support import stacked
+from .candidates import Candidate
 
 LARGEST_FIELD, SMALLEST_FIELD = 2048, 48  # pixels a side that are searched
-PEAK_OVER_SKY = (
-    15  # a star field's brightest pixels lie this many times further above the median than its darkest below
-)
+# A star field's brightest pixels lie this many times further above the median than its darkest below.
+PEAK_OVER_SKY = 15
+UNLIKE = 1.03  # of the colours' peaks. One kernel for all would shift the stars' colours by about as much
 
 
-def star_kernel(picture: Tensor, valid: Tensor | None, clipping: float | None, insist: bool) -> Tensor | None:
+def star_blur(picture: Tensor, valid: Tensor | None, clipping: float | None, insist: bool) -> Candidate | None:
     """None where (C, H, W) is no star field. With `insist`, any star will do, and none is an error."""
     frame = tuple(picture.shape[1:])
     field = tuple(min(LARGEST_FIELD, side) for side in frame)
-    (corner,), kernel = patches.corners(frame, field, 1), None
-    grey = patches.window(picture, corner, field).cpu().double().mean(0)
+    (corner,) = patches.corners(frame, field, 1)
+    planes = patches.window(picture, corner, field).cpu().double()
     if valid is not None:
-        grey = grey.masked_fill(~patches.window(valid, corner, field).all(0).cpu(), torch.nan)
-    if min(frame) >= SMALLEST_FIELD and (insist or _is_mostly_sky(grey)):
+        planes = planes.masked_fill(~patches.window(valid, corner, field).all(0).cpu(), torch.nan)
+
+    def measured(grey: Tensor) -> Tensor | None:
         from .star_profile import measured_kernel  # SciPy is slow to import, and rarely needed
 
         kernel = measured_kernel(grey.numpy(force=True), clipping or np.inf, insist)
-    if kernel is None and insist:
-        raise ValueError("no unsaturated star stands alone in the picture; give the blur, such as moffat:FWHM,BETA")
-    return None if kernel is None else torch.from_numpy(kernel)
+        return None if kernel is None else torch.from_numpy(kernel)
+
+    is_sought = min(frame) >= SMALLEST_FIELD and (insist or _is_mostly_sky(planes.mean(0)))
+    if (kernel := measured(planes.mean(0)) if is_sought else None) is None:
+        if insist:
+            raise ValueError("no unsaturated star stands alone in the picture; give the blur, such as moffat:FWHM,BETA")
+        return None
+    found = Candidate(kernel, "stars", "the blur of its stars")
+    if len(planes) == 1:
+        return found
+    kernels = [kernel if own is None else own for own in map(measured, planes)]
+    peaks = [float(one.max()) for one in kernels]
+    return found._replace(by_channel=stacked(kernels)) if max(peaks) > UNLIKE * min(peaks) else found
 
 
 def _is_mostly_sky(grey: Tensor) -> bool:

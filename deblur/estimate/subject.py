@@ -14,17 +14,19 @@ COEFFICIENTS = (1.06, -1.61, 3.0)
 WIDEST = 3.7  # pixels, set by hand a little above the 3.3 under which that script finds 19 of 20 good pictures
 
 
-def subject_odds(picture: Tensor, valid: Tensor | None, pyramid: Pyramid) -> float:
+def subject_odds(pyramid: Pyramid) -> float:
     """The log odds that it has one."""
-    (logit, width), (of_logit, of_width, offset) = cues(picture, valid, pyramid), COEFFICIENTS
+    (logit, width), (of_logit, of_width, offset) = cues(pyramid), COEFFICIENTS
     return min(of_logit * logit + of_width * width + offset, math.inf if width < WIDEST else 0)
 
 
-def cues(picture: Tensor, valid: Tensor | None, pyramid: Pyramid) -> tuple[float, float]:
+def cues(pyramid: Pyramid) -> tuple[float, float]:
     """Edges that run along a shake fool the network, and grain fools the measure of width."""
     level = screen_level(pyramid.shape(0))
     view = pyramid.view(level, 192, 16, overlap=2)
-    return best_logit(picture, valid, level, pyramid.device), min(_edge_width(view.stored, view.trusted), 8)
+    return best_logit(pyramid.picture, pyramid.valid, level, pyramid.device), min(
+        _edge_width(view.stored, view.trusted), 8
+    )
 
 
 def _edge_width(crops: Tensor, known: Tensor) -> float:

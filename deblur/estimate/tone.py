@@ -20,6 +20,7 @@ from .statistics import sampled
 STOP_SMOOTHNESS, PASS_SMOOTHNESS = 3e-4, 6e-3
 LEAST_LEAD = 0.05  # a tie goes to the stored values, since the wrong choice of light costs more
 WITHOUT_ZEROS = 0.125  # of the pattern, which an unsharp mask or a picture with no noise also leaves
+DRAWN = 0.2  # of the pixels, in the middle of 5x5 equal ones
 CELL = 192  # pixels a side, over which a field's kernel is taken to hold
 LEAST_LEAD_UNDER_FIELD = -0.5  # a field is a camera's doing, and its changing zeros show the pattern poorly
 BOTH = 1.3  # a picture of only two tones, such as print, shows both patterns
@@ -95,7 +96,9 @@ def lead_of_light(
     if _has_zeros(canvas.blur.power):
         return for_light - for_stored
     # Then the pattern is weak evidence, and sixteen bits more often hold a sensor's linear counts than a tone curve.
-    return for_light - WITHOUT_ZEROS if tone.white <= 255 else 0.0
+    # So do drawings, such as a screenshot, whose flat parts show that no camera took them.
+    is_drawn = (local_max(stored, 2) == -local_max(-stored, 2)).mul(usable).mean() > DRAWN
+    return for_light - WITHOUT_ZEROS if tone.white <= 255 and not is_drawn else 0.0
 
 
 def _has_zeros(power: Tensor) -> bool:

@@ -28,9 +28,9 @@ class Fit(NamedTuple):
     spec: Spec
 
 
-def fitted_blurs(pyramid: Pyramid) -> list[Candidate]:
-    """The best of each family that could still win."""
-    view = pyramid.spectral_view(256, 16)
+def fitted_blurs(pyramid: Pyramid, pixel: float = 1) -> list[Candidate]:
+    """The best of each family that could still win, as a copy shows them whose pixels are this many times as wide."""
+    view = pyramid.spectral_view(256, 16) if pixel == 1 else pyramid.spectral_view(160, 9, pixel)
     likelihood = view.likelihood()
     fits = refined_fits(likelihood, coarse_fits(likelihood))
     if pyramid.tone is not None and fits[0].spec.family != "gaussian":  # zeros are deepest under the right curve
@@ -40,7 +40,9 @@ def fitted_blurs(pyramid: Pyramid) -> list[Candidate]:
     spec, gain = fits[0].spec, -fits[0].loss
     is_exact = gain > EXACT[spec.family] * (1 if math.prod(pyramid.shape(0)) < LARGE else 2)
     return [
-        Candidate.of(_understated(fit.spec))._replace(support=-DECIBELS_PER_NAT * fit.loss, is_exact=is_exact)
+        Candidate.of(_enlarged(_understated(fit.spec), pixel))._replace(
+            support=-DECIBELS_PER_NAT * fit.loss, is_exact=is_exact
+        )
         for fit in fits[: 1 if is_exact else None]
         if fit.loss < 0
     ]
@@ -75,6 +77,16 @@ def refined_fits(likelihood: Likelihood, coarse: list[Fit]) -> list[Fit]:
 def _understated(spec: Spec) -> Spec:
     """A Gaussian has no zeros to pin its size, takes in the scene's own softness, and rings if it is too wide."""
     return _gaussian(0.94 * spec.numbers[1]) if _is_whole_gaussian(spec) else spec
+
+
+def _enlarged(spec: Spec, zoom: float) -> Spec:
+    size, *others = spec.numbers
+    if zoom == 1:
+        return spec
+    if spec.family == "gaussian":
+        cut_off = Spec("gaussian", (2 * round((zoom * size - 1) / 2) + 1, round(zoom * others[0], 2)))
+        return _gaussian(zoom * others[0]) if _is_whole_gaussian(spec) else cut_off
+    return _disk(zoom * size) if spec.family == "disk" else _motion(zoom * size, others[0])
 
 
 def _is_whole_gaussian(spec: Spec) -> bool:

@@ -57,7 +57,7 @@ class Pyramid:
         device: torch.device,
     ) -> None:
         """`picture` is (1, C, H, W), and stays where it is: only grey copies go to the device."""
-        self._picture, self._valid, self.tone, self._clipping, self.device = picture, valid, tone, clipping, device
+        self.picture, self.valid, self.tone, self.clipping, self.device = picture, valid, tone, clipping, device
         self._wide = torch.float64 if picture.dtype.itemsize > 4 else torch.float32
         sample, seen = thinned(picture, 256**2).to(self._wide), None if valid is None else thinned(valid, 256**2)
         seen = None if seen is None else seen.all(1, keepdim=True)
@@ -69,8 +69,11 @@ class Pyramid:
     def is_flat(self) -> bool:
         return bool(self._units[0].contrast < 2e-6)
 
+    def channels(self) -> list["Pyramid"]:
+        return [Pyramid(plane, self.valid, self.tone, self.clipping, self.device) for plane in self.picture.split(1, 1)]
+
     def shape(self, level: int) -> Shape:
-        return tuple(side >> level for side in self._picture.shape[2:])
+        return tuple(side >> level for side in self.picture.shape[2:])
 
     def view(self, level: int, side: int, most: int = 1, overlap: int = 8) -> View:
         """Up to `most` crops of up to `side` pixels, those with the most structure first."""
@@ -99,10 +102,15 @@ class Pyramid:
             return view
         return View(*interpolate(torch.cat(view, 1), shape, mode="bilinear", antialias=True).split(1, 1))
 
-    def spectral_view(self, largest: int, most: int) -> View:
+    def spectral_view(self, largest: int, most: int, pixel: float = 1) -> View:
         """Crops that are smaller than the picture, so that several overlap: the window ignores most of each."""
-        shortest = min(self.shape(0))
-        return self.view(0, min(largest, shortest * 3 // 4 // 16 * 16 if shortest >= 96 else 96), most, overlap=5)
+        shortest = int(min(self.shape(0)) / pixel)
+        side = min(largest, shortest * 3 // 4 // 16 * 16 if shortest >= 96 else 96)
+        view = self.view(0, round(side * pixel), most, overlap=5)
+        if pixel == 1:
+            return view
+        layers = interpolate(torch.cat(view, 1), (side, side), mode="bicubic", antialias=True)
+        return View(*layers[:, :2].split(1, 1), *(layers[:, 2:] > 0.9).to(layers).split(1, 1))
 
     def likelihood(self, level: int, side: int, in_light: bool) -> Likelihood:
         if (key := (level, side, in_light)) not in self._likelihoods:
@@ -111,7 +119,7 @@ class Pyramid:
 
     def lead_of_light(self, kernel: Tensor) -> float:
         assert self.tone is not None
-        return lead_of_light(self._picture, self._valid, kernel, self.tone, self._clipping)
+        return lead_of_light(self.picture, self.valid, kernel, self.tone, self.clipping)
 
     def crops(self, level: int, places: list[Shape], patch: Shape) -> View:
         if level or math.prod(self.shape(0)) <= BAND:
@@ -119,7 +127,7 @@ class Pyramid:
         else:
             layers = torch.cat([self._layers(place, patch) for place in places])
         known = (layers[:, 2:3] > 0.99).to(layers)
-        greys = layers[:, :2] if self._valid is None else inpainted(layers[:, :2], known)
+        greys = layers[:, :2] if self.valid is None else inpainted(layers[:, :2], known)
         return View(greys[:, :1], greys[:, 1:], known, (layers[:, 3:] > 0.9).to(layers) * known)
 
     def _greys(self, values: Tensor) -> list[Tensor]:
@@ -129,18 +137,18 @@ class Pyramid:
     def _layers(self, corner: Shape, patch: Shape) -> Tensor:
         """A window at full size, with the fields of `View` as its channels."""
         values = (
-            patches.window(self._picture, corner, patch).detach().to(self._wide, memory_format=torch.contiguous_format)
+            patches.window(self.picture, corner, patch).detach().to(self._wide, memory_format=torch.contiguous_format)
         )
         greys = [
             units.remove(grey).float().to(self.device)
             for units, grey in zip(self._units, self._greys(values), strict=True)
         ]
         known = unclipped = torch.ones_like(greys[0])
-        if self._valid is not None:
-            seen = patches.window(self._valid, corner, patch).all(1, keepdim=True).to(self.device)
+        if self.valid is not None:
+            seen = patches.window(self.valid, corner, patch).all(1, keepdim=True).to(self.device)
             greys, known = [grey.masked_fill(~seen, 0) for grey in greys], seen.float()
-        if self._clipping is not None:
-            unclipped = values.amax(1, keepdim=True).lt_(self._clipping).float().to(self.device)
+        if self.clipping is not None:
+            unclipped = values.amax(1, keepdim=True).lt_(self.clipping).float().to(self.device)
         return torch.cat([greys[0], greys[-1], known, unclipped], 1)
 
     def _level(self, level: int) -> Tensor:

@@ -1,6 +1,7 @@
 """A free-form kernel's support: cutting noise from it, and moving it between grids. Kernels are (N, 1, side, side)."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -102,3 +103,9 @@ def padded(kernel: Tensor, shape: tuple[int, ...]) -> Tensor:
     """With the same centre, in a larger array of odd sides."""
     margins = [((new - 1) // 2 - (old - 1) // 2, new - old) for old, new in zip(kernel.shape[-2:], shape, strict=True)]
     return pad(kernel, [margin for before, both in reversed(margins) for margin in (before, both - before)])
+
+
+def stacked(kernels: Sequence[Tensor]) -> Tensor:
+    """Kernels of odd sides, padded to one size, as (N, h, w)."""
+    shape = tuple(max(kernel.shape[axis] for kernel in kernels) for axis in (0, 1))
+    return torch.stack([padded(kernel, shape) for kernel in kernels])

@@ -15,6 +15,7 @@ SPACING, MOST_KNOTS = 2.2, 40  # between the knots that the line starts from, in
 LEAST_KNOT = 0.12  # of the cloud's greatest density
 BENDING, HASTE = 0.08, 0.2  # the prices of a curve and of a change of pace, beside the relative squared misfit
 STEPS, SAMPLES = 30, 3  # of the fit, and of the line from one node to the next
+MOST_NODES = 7  # kernels along each side of a field
 THICKNESS = 0.5  # the σ in pixels at which it is drawn: a thinner line would alias
 
 
@@ -38,7 +39,7 @@ class Path(NamedTuple):
         fine = Path(*(_stretched(part.view(-1, len(self.dwell)), 2 * round(pixel)) for part in self))
         fine = Path(fine.points * pixel, fine.dwell / fine.dwell.sum())
         roll, down, across = fine.points.abs().amax(1).tolist()
-        nodes = min(max(int(2 * roll) + 1, 3) | 1, geometry.MOST_NODES)
+        nodes = min(max(int(2 * roll) + 1, 3) | 1, MOST_NODES)
         side = 2 * int(roll + max(down, across) + 3) + 1
         grid = fine.kernels(geometry.middles(nodes, frame, self.dwell), side, THICKNESS * max(1, pixel / 3))
         return trimmed((grid * (grid > 1e-3 * grid.amax((1, 2), keepdim=True))).view(nodes, nodes, side, side))

@@ -11,17 +11,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import affine_grid, grid_sample
 
-from ...kernels.field import trimmed
 from ...tensors import fourier
-from ...tensors.filters import unit_sum
 from ...tensors.fourier import Shape
 from ..blur import support
 
 ROLL_STEP = 1.5  # pixels at a corner, where neighbouring rolls must still overlap
 ROOM = 1, 3, 3  # steps by which the poses may grow along each axis, at each scale
 MOST_REACH = 8, 26, 26
-FAINT, HAZE = 0.03, 0.065  # of the peak: what a scale leaves room for, and what a finished kernel does without
-MOST_NODES = 7
+FAINT = 0.03  # of the peak, from which a pose counts
 
 
 def places_of(corners: Sequence[Shape], patch: Shape, frame: Shape, like: Tensor) -> Tensor:
@@ -46,13 +43,10 @@ def local_side(poses: Tensor) -> int:
     return poses.shape[-1] + 2 * math.ceil(0.6 * ROLL_STEP * (len(poses) // 2))
 
 
-def local_kernels(poses: Tensor, places: Tensor, centred: bool = False) -> Tensor:
+def local_kernels(poses: Tensor, places: Tensor) -> Tensor:
     """(places, 1, side, side)."""
     shape = (local_side(poses),) * 2
     spectra = (shifts(places, len(poses) // 2, shape) * fourier.transfer(poses, shape)).sum(1, keepdim=True)
-    if centred:
-        (roll, down, across), (y, x) = _centre(poses), places[:, :, None, None, None].unbind(1)
-        spectra = spectra * fourier.shift(-down - roll * ROLL_STEP * x, -across + roll * ROLL_STEP * y, shape)
     return torch.fft.fftshift(fourier.inverse(spectra, shape), (2, 3))
 
 
@@ -95,20 +89,6 @@ def of_kernel(kernel: Tensor, zoom: float) -> Tensor:
         kernel, zoom = support.halved(kernel), 2 * zoom
     side = 2 * min(math.ceil(zoom * max(support.reaches(kernel))) + ROOM[1], MOST_REACH[1]) + 1
     return support.resampled(kernel, side, zoom)[0] * kernel.new_tensor([0.02, 0.18, 0.6, 0.18, 0.02])[:, None, None]
-
-
-def grid_of(poses: Tensor, pixel: float, frame: Shape) -> Tensor:
-    """As `kernels.Field` takes it, for poses whose pixel is this many of the frame's."""
-    nodes = min(max(math.ceil(2 * ROLL_STEP * reaches(poses)[0]), 3) | 1, MOST_NODES)
-    kernels = local_kernels(poses, middles(nodes, frame, poses), centred=True)
-    smooth = support.smoothed(kernels)
-    kernels = support.without_islands(
-        unit_sum(kernels.clamp_min(0) * (smooth > HAZE * smooth.amax((2, 3), keepdim=True)))
-    )
-    if pixel > 1:
-        kernels = support.resampled(kernels, math.ceil(kernels.shape[-1] * pixel) | 1, pixel)
-        kernels = unit_sum(kernels * (kernels > 1e-3 * kernels.amax((2, 3), keepdim=True)))
-    return trimmed(kernels.view(nodes, nodes, *kernels.shape[2:]))
 
 
 def _marginals(poses: Tensor) -> list[Tensor]:

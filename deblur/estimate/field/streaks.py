@@ -36,9 +36,7 @@ def streak_fields(pyramid: Pyramid) -> list[Tensor]:
     )
     # Edges are of no help here, since a streak would pass for a sharp line.
     polished = fitted_to_spectra(pyramid.reduced(pixel), fitted)
-    return [poses.grid_of(one, pixel, pyramid.shape(0)) for one in (fitted, polished)] + [
-        traced(one, pyramid.shape(0)).grid(pixel, pyramid.shape(0)) for one in (fitted, polished)
-    ]
+    return [traced(one, pyramid.shape(0)).grid(pixel, pyramid.shape(0)) for one in (fitted, polished)]
 
 
 def _streaks(pyramid: Pyramid) -> tuple[Tensor, Tensor, int] | None:

@@ -1,0 +1,29 @@
+"""Pages of one file with the same spectrum have the same blur. They share one estimate, or a film would flicker."""
+
+from collections.abc import Callable
+
+from torch import Tensor
+from torch.nn.functional import avg_pool2d
+
+from .blur.pyramid import Pyramid
+from .candidates import Estimate
+
+Keyframes = list[tuple[Tensor, Estimate]]  # the log spectrum of each page that was examined, and what was found
+MOST_KEYFRAMES = 6  # as many as a film has stains
+CELL = 4  # frequencies a side. Averaging over a cell leaves about a quarter of a difference that is mere chance
+SYSTEMATIC = 0.5  # twice that
+
+
+def shared(keyframes: Keyframes, pyramid: Pyramid, search: Callable[[], Estimate]) -> Estimate:
+    """That of an earlier page like this one. Or else a new one, which joins `keyframes`."""
+    spectrum = pyramid.spectral_view(128, 16).likelihood().periodogram.log()[None]
+    for known, estimate in keyframes:
+        if known.shape == spectrum.shape and _is_chance(spectrum - known):
+            return estimate
+    keyframes[:] = [(spectrum, search()), *keyframes[: MOST_KEYFRAMES - 1]]
+    return keyframes[0][1]
+
+
+def _is_chance(difference: Tensor) -> bool:
+    difference = difference - difference.mean()
+    return bool(avg_pool2d(difference, CELL).square().mean() <= SYSTEMATIC * difference.square().mean())

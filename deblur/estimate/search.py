@@ -1,0 +1,133 @@
+"""The blurs that one photograph may have: none if it is sharp. Else several are proposed, and the judge weeds them."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+
+from ..engine.tiles import Progress, part_of
+from ..judge.mixing import AGREEMENT
+from ..kernels.specs import Spec
+from .blur.colours import CONVINCING, blur_by_colour
+from .blur.parametric import fitted_blurs
+from .blur.proposals import shakes
+from .blur.pyramid import Pyramid
+from .candidates import GENTLE, Candidate, Estimate
+from .field.lens import lens_field
+from .field.streaks import streak_fields
+from .field.turn import turning_fields
+from .given import Given
+from .shortlist import Audition, Score, best, survivors
+from .subject import subject_odds
+
+SMALLEST_FIELD = 300  # pixels a side
+# From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
+MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
+UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
+LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
+MOST_CANDIDATES = 3
+CLEAR_GAIN, ENLARGEMENTS = 1.5, (1.9, 2.9)
+RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
+DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
+SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
+FLAT = "it is too small or too blank to tell"
+NOTHING_HELPED = "nothing that was tried made it better"
+WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a blur, and --region tries one part"
+
+
+def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: bool) -> Estimate:
+    """With `kernel_alone`, only `Estimate.kernel` counts, which spares work."""
+    odds = subject_odds(pyramid) if given.blur == "auto" and not given.is_subject else -math.inf
+    if odds > 0:
+        return unchanged(SHARP)
+    audition = Audition(pyramid.picture, pyramid.valid, given, pyramid.clipping)
+    if given.blur == "auto" and audition.is_blank:
+        return unchanged(FLAT)
+    if given.blur == "shake":
+        shake = best(audition.in_best_tone(shakes(pyramid, progress))).candidate
+        return Estimate(shake.kernel, (shake,))
+    if given.blur == "defocus":
+        return _every_depth(audition, fitted_blurs(pyramid))
+
+    scores = _single_kernels(pyramid, audition, part_of(progress, 0, 2))
+    single_helps = _helps(single := best(scores), scores, odds)
+    if kernel_alone and single_helps:
+        return Estimate(single.candidate.kernel)
+    is_round = any(one.candidate.is_round and one.candidate.support > CONVINCING for one in scores)
+    if single_helps and is_round and (by_colour := blur_by_colour(pyramid.channels())) is not None:
+        return Estimate(single.candidate.kernel, (by_colour,), is_judged=True)
+    progress(0.5)
+    may_vary = single.trust < AGREEMENT or single.candidate.name.startswith("gaussian")
+    if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
+        scores += audition.scores(_fields(pyramid, scores))
+    if not _helps(leader := best(scores), scores, odds):
+        return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
+    if leader.trust >= AGREEMENT:
+        leader = leader._replace(candidate=leader.candidate.trusted())
+    elif leader.candidate.gentleness < GENTLE:
+        scores += audition.scores([leader.candidate._replace(gentleness=GENTLE)])
+        leader = best([leader, scores[-1]])
+    chosen = tuple(one.candidate for one in (leader, *survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)))
+    return Estimate((single if single_helps else leader).candidate.kernel, chosen, True, leader.trust < AGREEMENT)
+
+
+def _single_kernels(pyramid: Pyramid, audition: Audition, progress: Progress) -> list[Score]:
+    scores = audition.in_best_tone(fitted_blurs(pyramid))
+    if not (scores and best(scores).trust >= AGREEMENT and best(scores).gain > CLEAR_GAIN):
+        support = max((one.candidate.support for one in scores), default=0)
+        scores += audition.in_best_tone(_of_enlargement(pyramid, support))
+    if scores and best(scores).candidate.support > UNRIVALLED and best(scores).gain > LEAST_GAIN:
+        return scores
+    scores += audition.in_best_tone(shakes(pyramid, progress))
+    is_settled = best(scores).trust >= AGREEMENT or best(scores).candidate.is_exact
+    return scores if is_settled else scores + audition.scores(_disks()[1:4])
+
+
+def _of_enlargement(pyramid: Pyramid, support: float) -> list[Candidate]:
+    """Enlarging empties the high frequencies, which passes for more blur. A copy near the first size shows the truth.
+
+    The supports of different copies cannot be compared, so with that of the full size it is the judge who decides.
+    """
+    copies = (fitted_blurs(pyramid, zoom) for zoom in ENLARGEMENTS if min(pyramid.shape(0)) > 96 * zoom)
+    return [fits[0]._replace(support=support) for fits in copies if fits and fits[0].is_exact]
+
+
+def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
+    leader, fields = best(singles).candidate, []
+    if (grid := lens_field(pyramid)) is not None:
+        # It explains the spectrum at least as well as one Gaussian.
+        support = max(
+            (one.candidate.support for one in singles if one.candidate.name.startswith("gaussian")), default=0
+        )
+        fields.append(Candidate.of_field(grid, is_shake=False)._replace(support=support, in_light=leader.in_light))
+    if not leader.is_exact:
+        hint = best([one for one in singles if one.candidate.name == "shake"] or singles).candidate.kernel
+        # The spectrum cannot tell a path from its mirror image, and soft edges hardly can.
+        turns = [way for one in turning_fields(pyramid, hint) for way in (one, one.flip(2, 3))]
+        fields += [Candidate.of_field(one, is_shake=True) for one in turns]
+        fields += [Candidate.of_field(one, is_shake=True)._replace(is_fitted=False) for one in streak_fields(pyramid)]
+    return fields
+
+
+def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
+    """All disks go on, since a few crops do not show every depth."""
+    fits = [one for one in fitted if one.is_round]
+    scores = audition.in_best_tone(fits) + audition.scores([one._replace(kernel_error=DEPTH_ERROR) for one in _disks()])
+    leader = best(scores)
+    others = [one.candidate for one in scores[len(fits) :] if one is not leader]
+    return Estimate(leader.candidate.kernel, (leader.candidate._replace(is_fitted=False), *others), is_judged=True)
+
+
+def _disks() -> list[Candidate]:
+    return [Candidate.of(Spec("disk", (radius,))) for radius in RADII]
+
+
+def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:
+    """A shake that gains far more than any round blur is no lens's softness, and no soft background."""
+    as_softness = 1.5 * max((one.gain for one in scores if one.candidate.is_round), default=0)
+    price = 0 if score.candidate.is_exact else min(as_softness, SOFTNESS_PRICE * (odds - MAYBE_SHARP))
+    return score.gain > LEAST_GAIN + max(price, 0)
+
+
+def unchanged(advice: str) -> Estimate:
+    return Estimate(torch.ones(1, 1), advice=advice)
