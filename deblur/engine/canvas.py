@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -17,6 +18,7 @@ from .operators import Convolution, Operator, VaryingConvolution, Whitened
 # Room between opposite edges, so that neither leaves a ghost on the other.
 GAP = 8
 HOLE_STEPS = 10
+LONG_REACH_STEPS = 5  # from this many steps on, most are taken at half the size
 STEPS_AFTER_HALF_SIZE = 2, 7  # for the border, and for holes
 
 
@@ -26,6 +28,18 @@ def canvas_shape(frame: Shape, kernel: Shape) -> Shape:
     return tuple(
         [fourier.fast_length(side + reach - 1 + gap, multiple) for side, reach in zip(frame, kernel, strict=True)]
     )
+
+
+class Data(NamedTuple):
+    """The arguments of a `Canvas`."""
+
+    picture: Tensor
+    kernel: Tensor
+    valid: Tensor | None
+    clipped: Tensor | None
+    shape: Shape | None
+    spacing: tuple[float, ...]
+    field: PlacedGrid | None
 
 
 class Canvas:
@@ -106,7 +120,7 @@ class Canvas:
             return self.data
         unknown = 1 - self.observed if self.clipped is None else 1 - self.observed + self.clipped
         data, hole_steps, precision = self.data, HOLE_STEPS, self.unexplained(penalty)
-        if self.border_steps == HOLE_STEPS and len(self.shape) == 2:
+        if self.border_steps >= LONG_REACH_STEPS and len(self.shape) == 2:
             data, (border_steps, hole_steps) = _filled_at_half_size(data, unknown, precision), STEPS_AFTER_HALF_SIZE
         gates: list[Tensor | None] = [None] * border_steps
         if self._holes is not None:  # a picture without holes must not depend on its neighbours

@@ -21,6 +21,7 @@ class Method:
     constraint: vi.LevelSet | None = None
     iterations: int | None = None
     most_iterations: int = MOST_ITERATIONS
+    halves_colours: bool = False  # as in `brightness`
 
     @property
     def is_users_own(self) -> bool:
@@ -74,6 +75,9 @@ SOLVERS = {
     "yang-liu": vi.YangLiu(mu=0.9, alpha=_alpha, step=0.6),
 }
 LAMP_ITSEGM = _itsegm(delta=0.9, theta=0.95, step=0.95)
+# A step near the longest that is safe hardly damps the stiffest modes, which are a fine ripple on flat parts. The tone
+# curve would magnify that in the shadows. An extragradient step damps them best at half that length.
+LIGHT_ITSEGM = _itsegm(delta=0.7, theta=0.95, step=0.6)
 # `on_points` scales c so that the paper's K is near 1, which bounds δ by √2 − 1.
 CONSTRAINED_ITSEGM = _itsegm(delta=0.4, theta=0.8, step=0.5)
 NEED_PROJECTION = (vi.ProjectedGradient, vi.Extragradient, vi.SubgradientExtragradient, vi.ShehuIyiola, vi.YangLiu)
@@ -88,9 +92,9 @@ def photon_solver(method: Method, done: int) -> vi.Solver:
     )
 
 
-def solver_for(method: Method, clipped: bool = False) -> vi.Solver:
-    if method.solver == "itsegm" and (clipped or method.constraint is not None):
-        return LAMP_ITSEGM if method.constraint is None else CONSTRAINED_ITSEGM
+def solver_for(method: Method, clipped: bool = False, in_light: bool = False) -> vi.Solver:
+    if method.solver == "itsegm" and (clipped or in_light or method.constraint is not None):
+        return CONSTRAINED_ITSEGM if method.constraint is not None else LIGHT_ITSEGM if in_light else LAMP_ITSEGM
     return SOLVERS[method.solver] if isinstance(method.solver, str) else method.solver
 
 

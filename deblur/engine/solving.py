@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import torch
 from torch import Tensor
 
 from .. import vi
-from ..tensors import arrays
+from ..tensors import arrays, fourier
 from ..tensors.filters import inpainted, on_last_axes
 from . import photons
-from .canvas import Canvas
+from .brightness import coarse_to_fine
+from .canvas import Canvas, Data
 from .constraints import meet, on_points
 from .formation import Observation, Photons, Statistics
 from .inequality import Inequality
@@ -20,6 +23,7 @@ from .priors.base import ConvexPrior, StagedPrior
 from .trace import Trace
 
 Error = Callable[[Tensor], Tensor]
+COARSE_ITERATIONS = 6  # at most: on a grid of half the size, each reaches twice as far
 GROWTH = 30  # a residual that ends this many times larger than it began has diverged
 
 
@@ -31,10 +35,11 @@ def solve(
     device, original = formation.kernel.device, observation.picture.to(formation.kernel.device)
     valid = None if formation.valid is None else formation.valid.to(device)
     valid = None if valid is None or arrays.known_true(valid.all()) else valid  # masks cost time
-    canvas = _canvas(original, valid, observation)
+    data = _data(original, valid, observation)
 
-    def values(scene: Tensor) -> Tensor:
-        light = formation.units.apply(canvas.crop(scene)[inner])
+    def values(scene: Tensor, is_grey: bool = False) -> Tensor:
+        units = formation.units
+        light = (units._replace(mean=units.mean.mean(1, keepdim=True)) if is_grey else units).apply(scene)
         stored = light if formation.tone is None else formation.tone.to_stored(light)
         return stored if method.constraint is None else meet(method.constraint, stored)
 
@@ -42,19 +47,20 @@ def solve(
         restored = arrays.cast(values, original.dtype)
         return restored if valid is None else arrays.where(valid[inner], restored, original[inner])
 
-    def error(scene: Tensor) -> Tensor:
-        return squared_error(picture(values(scene)), observation.window(core))
-
-    measure = None if observation.reference is None else error
-    if isinstance(formation.noise, Photons):
-        scene, trace = photons.solve(observation, formation.noise, method, canvas, measure, progress)
-    elif isinstance(method.prior, StagedPrior):
-        scene, trace = _in_stages(observation, formation.noise, method, canvas, measure)
+    if method.halves_colours and isinstance(noise := formation.noise, Statistics):
+        whole, trace = coarse_to_fine(data, partial(_at_one_size, observation, noise, method), values)
+        result = whole[inner]
     else:
-        scene, trace = _variational(observation, formation.noise, method, canvas, measure)
+        canvas = Canvas(*data)
+
+        def error(scene: Tensor) -> Tensor:
+            return squared_error(picture(values(canvas.crop(scene)[inner])), observation.window(core))
+
+        scene, trace = _scene(observation, method, canvas, None if observation.reference is None else error, progress)
+        result = values(canvas.crop(scene)[inner])
     diverged = trace.diverged | (trace.residual[-1] > GROWTH * trace.residual[0] + 1)
     # Callers that cannot wait for the device get no exception, so the pixels themselves must tell.
-    result = values(scene) + torch.zeros_like(observation.strength).masked_fill(
+    result = result + torch.zeros_like(observation.strength).masked_fill(
         diverged.view_as(observation.strength), torch.nan
     )
     if not original.is_floating_point() and original.dtype.itemsize > 1:
@@ -72,7 +78,7 @@ def squared_error(restored: Tensor, observation: Observation) -> Tensor:
     return arrays.energy(difference if valid is None else torch.where(valid.to(peak.device), difference, 0))
 
 
-def _canvas(original: Tensor, valid: Tensor | None, observation: Observation) -> Canvas:
+def _data(original: Tensor, valid: Tensor | None, observation: Observation) -> Data:
     formation = observation.formation
     stored = original.to(formation.kernel.dtype, memory_format=torch.contiguous_format)
     stored = stored if valid is None else torch.where(valid, stored, 0)
@@ -81,23 +87,51 @@ def _canvas(original: Tensor, valid: Tensor | None, observation: Observation) ->
         clipped = stored >= formation.clipping
     picture = formation.units.remove(stored if formation.tone is None else formation.tone.to_light(stored))
     picture = picture if valid is None else inpainted(picture, valid.to(picture))
-    return Canvas(picture, formation.kernel, valid, clipped, spacing=formation.spacing, field=formation.field)
+    return Data(picture, formation.kernel, valid, clipped, None, formation.spacing, formation.field)
+
+
+def _scene(
+    observation: Observation, method: Method, canvas: Canvas, error: Error | None, progress: Callable[[float], None]
+) -> tuple[Tensor, Trace]:
+    noise = observation.formation.noise
+    if isinstance(noise, Photons):
+        return photons.solve(observation, noise, method, canvas, error, progress)
+    solve = _in_stages if isinstance(method.prior, StagedPrior) else _variational
+    return solve(observation, noise, method, canvas, error)
+
+
+def _at_one_size(
+    observation: Observation, noise: Statistics, method: Method, canvas: Canvas, scene: Tensor | None
+) -> tuple[Tensor, Trace]:
+    """At half the size, or at the full size from the `scene` that that gave."""
+    method = replace(method, most_iterations=min(method.most_iterations, COARSE_ITERATIONS) if scene is None else 1)
+    return _variational(observation, noise, method, canvas, None, scene)
 
 
 def _variational(
-    observation: Observation, noise: Statistics, method: Method, canvas: Canvas, error: Error | None
+    observation: Observation,
+    noise: Statistics,
+    method: Method,
+    canvas: Canvas,
+    error: Error | None,
+    scene: Tensor | None = None,
 ) -> tuple[Tensor, Trace]:
-    formation, solver = observation.formation, solver_for(method, clipped=observation.formation.clipping is not None)
+    formation = observation.formation
+    solver = solver_for(method, formation.clipping is not None, in_light=formation.tone is not None)
     # A set's own projection is the right one in the plain inner product alone.
     euclidean = method.constraint is not None and isinstance(solver, NEED_PROJECTION)
     assert isinstance(method.prior, ConvexPrior)
     regulariser = method.prior.regulariser(observation, noise, canvas)
-    if noise.weights is not None and method.prior.is_default and not method.is_users_own:
+    if scene is not None:
+        guess = fourier.forward(scene, canvas.shape)
+    elif noise.weights is not None and method.prior.is_default and not method.is_users_own:
         canvas, guess = canvas.whitened(noise.weights, regulariser.first_penalty)
     else:
         guess = canvas.first_guess(regulariser.first_penalty)
     inequality = Inequality(canvas, regulariser, noise.noise, euclidean)
     start = inequality.start(guess)
+    if scene is not None:  # what only the finer grid can hold
+        start = start - inequality.operator(start)
     constraint = (
         None
         if method.constraint is None

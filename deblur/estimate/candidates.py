@@ -11,7 +11,7 @@ from ..kernels.specs import Spec
 # About what the kernels of a frame's quarters differ by, as a rule and at best.
 KERNEL_ERROR, TRUSTED_ERROR = 0.15, 0.08
 
-GENTLE = 3.0  # a factor on the strength
+GENTLE = 2.5  # a factor on the strength
 
 
 class Candidate(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..engine.brightness import LARGE
 from ..kernels.shapes import length_of
 from ..tensors import arrays
 from ..tensors.filters import resized
@@ -17,7 +18,6 @@ from .greys import Greys, in_tiles
 from .network import around, by_place
 from .verdicts import Verdicts, verdicts
 
-LARGE = 4_000_000  # pixels, from which time counts for more than the last detail
 LONGEST_SEEN, WIDEST_SEEN = 64, 20  # pixels. A larger blur is judged on a reduced copy, since training had few
 # Of the main candidate's change. Blending in the rest could gain at most a hundredth of that change's energy.
 AGREEMENT = 0.9

@@ -20,7 +20,7 @@ from .optimiser import Optimiser
 from .shots import Album
 
 WARM_UP, DECAY_SHARE = 100, 0.7
-FURTHER_RATE = 0.5  # of the learning rate, for weights that were trained before
+FURTHER_RATE = 0.1  # of the learning rate, for weights that were trained before
 VALIDATION_EXAMPLES = 120
 
 

@@ -25,7 +25,7 @@ class TotalVariationPrior(ConvexPrior):
     is_default = True
 
     def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:
-        return TotalVariation.fitted_to(found, observation).regulariser(canvas.laplacian)
+        return TotalVariation.fitted_to(found, observation, canvas.data.shape[1]).regulariser(canvas.laplacian)
 
 
 class TotalVariation(NamedTuple):
@@ -38,7 +38,7 @@ class TotalVariation(NamedTuple):
     spacing: tuple[float, ...] = (1.0, 1.0)
 
     @classmethod
-    def fitted_to(cls, found: Statistics, observation: Observation) -> "TotalVariation":
+    def fitted_to(cls, found: Statistics, observation: Observation, channels: int) -> "TotalVariation":
         """Power laws that were fitted on the training pictures, under generated blurs (docs/method.md)."""
         noise, passband = found.noise / 0.05, (found.passband / 0.15).clamp(0.02, 4)
         detail = (found.detail / 0.3).clamp(0.1, 5)
@@ -51,7 +51,7 @@ class TotalVariation(NamedTuple):
             3.3e-3 * strength * noise**1.18 * detail**-0.48 * passband**0.77,
             0.075 * noise**0.41 * detail**0.8 * passband**-0.36,
             0.011 * strength * noise**0.59 * detail**-0.79 * passband**0.71,
-            torch.cat([torch.ones_like(colour), colour, colour], 1) if observation.picture.shape[1] == 3 else None,
+            torch.cat([torch.ones_like(colour), colour, colour], 1) if channels == 3 else None,
             observation.formation.spacing,
         )
 
