@@ -49,12 +49,12 @@ def _bar_depth(grey: np.ndarray) -> int:
     rows = grey[: len(grey) * 2 // 5, :: max(1, grey.shape[1] // 256)]
     distance = abs(rows - np.median(rows[0])).mean(1)
     depth = int(np.argmax(distance > LEAST_STEP + 2 * distance[0]))
-    if not 2 <= depth < len(rows) - 4 or distance[0] > LEAST_STEP:
+    if not 1 <= depth < len(rows) - 4 or distance[0] > LEAST_STEP:
         return 0
     step, after = abs(rows[depth + 1] - rows[depth - 1]).mean(), abs(rows[depth + 3] - rows[depth + 1]).mean()
     # A row that is part bar and part picture goes with the bar.
     return (
         depth + int(distance[depth] < 0.9 * distance[depth + 1])
-        if step > ABRUPT * max(after, distance[depth - 2])
+        if step > ABRUPT * max(after, distance[max(depth - 2, 0)])
         else 0
     )

@@ -24,7 +24,7 @@ class Candidate(NamedTuple):
     gentleness: float = 1.0  # the factor on the strength
     is_round: bool = False
     support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
-    is_fitted: bool = True  # to this picture's edges, and so apt to flatter it; not read off a streak, or merely tried
+    is_fitted: bool = True  # to this picture's edges, and so apt to flatter it; not merely tried
     is_exact: bool = False  # the spectrum leaves no doubt of it
     by_channel: Tensor | None = None  # (C, h, w), where the colours differ; `kernel` is then a typical one
 

@@ -14,15 +14,12 @@ from ..engine.priors.points import Points
 from ..kernels.cleaning import cleaned_bead
 from ..tensors import arrays
 from ..tensors.varying import PlacedGrid
-from . import camera
 from .blind import estimated_blurs
-from .blur.misfit import does_not_fit
 from .candidates import Candidate, Estimate
-from .channels import are_unlike
+from .conditions import conditions_of
 from .given import Given
-from .observation import clipping_levels, observed
-from .tone import blurred_in_light
-from .valid import without_foreign
+from .observation import observed
+from .sharpening import with_mask
 
 VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of its kernels"
 BY_COLOUR = "each colour has a blur of its own, and is restored under that; the one reported is typical of them"
@@ -118,50 +115,27 @@ def _examined(
     """With the kernel known, the pictures are sorted by the choices that the solve cannot make for each alone."""
     blur = guesses[0].kernels.to(given.strength) if guesses else given.kernel
     assert blur is not None
-    kernel, count, clippings = arrays.kernel_for(batch, blur), len(batch), clipping_levels(batch, given)
-    valid, notes = given.valid, [list(findings.notes) for _ in numbers]
-    linear, apart, photons = [bool(given.linear)] * count, [given.photons] * count, [given.photons] * count
-    if given.reads_pixels and kernel[0, 0].numel() > 1 and not given.photons:
-        with torch.no_grad():
-            is_even = findings.grid is None
-            if batch.ndim == 4:
-                valid, foreign = without_foreign(batch, valid, kernel if is_even else None, clippings, given.strength)
-                for n in range(count):
-                    if foreign[n]:
-                        notes[n].append(
-                            f"{foreign[n]:,} sharp pixels (a border, a stamp or hot pixels) are left as they are"
-                        )
-                    one = slice(n, n + 1)
-                    if (
-                        given.doubts_kernel
-                        and is_even
-                        and does_not_fit(batch[one], selected(valid, one), selected(kernel, one))
-                    ):
-                        notes[n].append("warning: the given blur does not seem to fit this picture; try without it")
-            elif given.noise is None and not given.linear and method.prior.is_default and method.constraint is None:
-                photons = camera.has_photon_noise(batch, valid, kernel)
-            if given.linear is None and (not guesses or guesses[0].in_light is None):
-                linear = blurred_in_light(batch, valid, given.field or kernel, given.tone, clippings)
-            if batch.shape[1] > 1 and not method.is_users_own:
-                apart = are_unlike(batch, valid)
+    given, main = given._replace(kernel=arrays.kernel_for(batch, blur)), next(iter(guesses), None)
+    valid, conditions = conditions_of(batch, given, method, main, is_even=findings.grid is None)
     kinds = defaultdict(list)
-    for n in range(count):
-        kinds[linear[n], apart[n] or photons[n], photons[n], clippings[n]].append(n)
+    for n, (kind, _) in enumerate(conditions):
+        kinds[kind].append(n)
     groups = []
-    for (in_light, separately, counts, clipping), members in kinds.items():
-        which = slice(None) if len(members) == count else members
-        own = selected(given._replace(kernel=kernel, valid=valid), which)._replace(photons=counts)
-        picture = _rows(batch, which)
+    for kind, members in kinds.items():
+        which = slice(None) if len(members) == len(batch) else members
+        picture, own = _rows(batch, which), selected(given._replace(valid=valid), which)._replace(photons=kind.photons)
+        if kind.is_sharpened and own.kernel is not None:
+            own = own._replace(kernel=with_mask(own.kernel))
         versions = [(_under(one, own, picture.shape[2:]), one.in_light) for one in guesses] or [(own, None)]
         (observation, noise), *others = [
             observed(
-                *(channels_as_pictures(picture, version) if separately else (picture, version)),
-                in_light if tone is None else tone,
-                clipping,
+                *(channels_as_pictures(picture, version) if kind.channels_apart else (picture, version)),
+                kind.in_light if in_light is None else in_light,
+                kind.clipping,
             )
-            for version, tone in versions
+            for version, in_light in versions
         ]
-        said = [findings._replace(notes=tuple(notes[n])) for n in members]
+        said = [findings._replace(notes=findings.notes + conditions[n][1]) for n in members]
         rivals = tuple([other for other, _ in others])
         groups.append(Examined([numbers[n] for n in members], observation, blur, noise, method.prior, said, rivals))
     return groups

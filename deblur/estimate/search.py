@@ -105,7 +105,7 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
         # The spectrum cannot tell a path from its mirror image, and soft edges hardly can.
         turns = [way for one in turning_fields(pyramid, hint) for way in (one, one.flip(2, 3))]
         fields += [Candidate.of_field(one, is_shake=True) for one in turns]
-        fields += [Candidate.of_field(one, is_shake=True)._replace(is_fitted=False) for one in streak_fields(pyramid)]
+        fields += [Candidate.of_field(one, is_shake=True) for one in streak_fields(pyramid)]
     return fields
 
 

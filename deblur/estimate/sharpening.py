@@ -1,0 +1,36 @@
+"""A camera or an editor may have sharpened a picture after its blur. Undoing the blur alone would then overshoot."""
+
+from torch import Tensor
+from torch.nn.functional import conv2d
+
+from ..kernels.shapes import gaussian
+from .blur.support import padded
+from .candidates import Candidate
+from .given import Given
+from .shortlist import Audition
+
+AMOUNT, RADIUS, REACH = 1.2, 1.7, 5  # of a strong unsharp mask. A weak one does no harm
+SUSPECT = 0.85  # the judge's trust, under which the mask is tried
+LEAD = 1.6  # by which it must win, since the judge is wary of crisp print too
+SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
+
+
+def is_sharpened(picture: Tensor, given: Given, clipping: float | None, in_light: bool) -> bool:
+    """Whether the judge doubts the result under the given kernel, and likes that under `with_mask` better."""
+    assert given.kernel is not None
+    if min(picture.shape[2:]) < SMALLEST_SIDE or max(given.kernel.shape) > LONGEST:
+        return False
+    audition, kernel = Audition(picture, given.valid, given, clipping), given.kernel[0].mean(0)
+    (plain,) = audition.scores([Candidate(kernel, "given", "", in_light=in_light)])
+    if plain.trust >= SUSPECT:
+        return False
+    (masked,) = audition.scores([plain.candidate._replace(kernel=with_mask(kernel))])
+    return masked.gain * masked.trust**2 > max(LEAD * plain.gain * plain.trust**2, 1)
+
+
+def with_mask(kernels: Tensor) -> Tensor:
+    """Kernels (..., h, w), followed by the unsharp mask."""
+    window = gaussian(2 * REACH + 1, RADIUS).to(kernels)[None, None]
+    smooth = conv2d(kernels.reshape(-1, 1, *kernels.shape[-2:]), window, padding=2 * REACH)
+    wide = padded(kernels, tuple(smooth.shape[2:]))
+    return wide + AMOUNT * (wide - smooth.view_as(wide))
