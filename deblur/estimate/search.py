@@ -23,6 +23,7 @@ from .subject import subject_odds
 SMALLEST_FIELD = 300  # pixels a side
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
+SHARP_ODDS, SHARPNESS_PRICE = 1.0, 2.0  # past even odds, any blur must; and past these, none is sought
 UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
 LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
 MOST_CANDIDATES = 3
@@ -38,7 +39,7 @@ WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a
 def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: bool) -> Estimate:
     """With `kernel_alone`, only `Estimate.kernel` counts, which spares work."""
     odds = subject_odds(pyramid) if given.blur == "auto" and not given.is_subject else -math.inf
-    if odds > 0:
+    if odds > SHARP_ODDS:
         return unchanged(SHARP)
     audition = Audition(pyramid.picture, pyramid.valid, given, pyramid.clipping)
     if given.blur == "auto" and audition.is_blank:
@@ -126,7 +127,7 @@ def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:
     """A shake that gains far more than any round blur is no lens's softness, and no soft background."""
     as_softness = 1.5 * max((one.gain for one in scores if one.candidate.is_round), default=0)
     price = 0 if score.candidate.is_exact else min(as_softness, SOFTNESS_PRICE * (odds - MAYBE_SHARP))
-    return score.gain > LEAST_GAIN + max(price, 0)
+    return score.gain > LEAST_GAIN + max(price, 0) + SHARPNESS_PRICE * max(odds, 0)
 
 
 def unchanged(advice: str) -> Estimate:

@@ -35,6 +35,7 @@ class Score(NamedTuple):
     candidate: Candidate
     gains: Tensor  # in dB, for each part of each crop, times its share of what there is to see
     trust: float  # the share of its change that the judge keeps
+    level: int  # how often the crops were halved
 
     @property
     def gain(self) -> float:
@@ -120,7 +121,7 @@ class Audition:
         gains = (gains if count == 1 else adaptive_avg_pool2d(gains, PARTS)).reshape(len(candidates), -1)
         gains *= 10 / math.log(10) / (weights.mean() * gains.shape[1])
         trusts = (trust * change).flatten(1).sum(1) / (change.flatten(1).sum(1) + 1e-20)
-        return list(map(Score, candidates, gains.cpu(), trusts.nan_to_num(0).tolist()))
+        return [Score(*row, level) for row in zip(candidates, gains.cpu(), trusts.nan_to_num(0).tolist(), strict=True)]
 
     def _busy_crops(self, level: int) -> Crops:
         frame = tuple(self._picture.shape[2:])
@@ -170,6 +171,7 @@ def best(scores: Sequence[Score]) -> Score:
 
 def survivors(leader: Score, scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
     """Each that adds at least `least_gain` to the mix of the leader and those before it."""
+    scores = [one for one in scores if one.level <= leader.level]  # at the leader's size, a longer blur is past judging
     chosen, reached = list[Score](), leader.gains.clamp_min(0)
     while len(chosen) < most:
         added = [float((one.gains - reached).clamp_min(0).sum()) for one in scores]

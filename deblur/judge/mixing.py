@@ -74,12 +74,13 @@ def mix(
     """
     greys = Greys(picture, valid, device)
     grey, candidates = greys(picture, level), torch.cat([greys(result, level) for result in results], 1)
-    said, change = judged(grey, candidates), by_place((candidates[:, :1] - grey).square()) + 1e-20
-    if (said.shares()[:, :1] * change).sum() >= (AGREEMENT - DOUBTFUL * is_exact) * change.sum():
+    said, change = judged(grey, candidates), by_place((candidates - grey).square()) + 1e-20
+    if (said.shares() * change)[:, 0].sum() >= (AGREEMENT - DOUBTFUL * is_exact) * change[:, 0].sum():
         return Mix(results[0], 1.0)
     # Where a guess fails in much of the frame, the places at which it seems right are more often luck.
-    doubt = (AGREEMENT - float((said.trust[:, :1].clamp(0, 1) * change).sum() / change.sum())) / DOUBTFUL
-    shares = said.shares(1 + (MOST_CAUTION - 1) * min(max(doubt, 0), 1) * is_cautious)
+    trusts = (said.trust.clamp(0, 1) * change).sum((2, 3), keepdim=True) / change.sum((2, 3), keepdim=True)
+    doubts = ((AGREEMENT - trusts) / DOUBTFUL).clamp(0, 1)
+    shares = said.shares(1 + (MOST_CAUTION - 1) * doubts * is_cautious)
 
     frame, dtype = tuple(picture.shape[2:]), arrays.working_dtype(picture.dtype)
     weights = [resized(share, frame).to(picture.device).split(ROWS, 2) for share in shares.split(1, 1)]

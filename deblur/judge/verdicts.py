@@ -17,7 +17,7 @@ class Verdicts(NamedTuple):
     gain: Tensor  # the fall in the log of the squared error, for going that far
     rank: Tensor  # a logit among the candidates
 
-    def shares(self, caution: float = 1) -> Tensor:
+    def shares(self, caution: Tensor | float = 1) -> Tensor:
         """Of each candidate in the result. What is left to 1 is the picture as it came."""
         return self.rank.softmax(1) * self.trust.clamp(0, 1) ** caution
 
