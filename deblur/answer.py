@@ -9,7 +9,7 @@ from torch import Tensor
 
 from .accept import Request
 from .engine import tiles
-from .engine.brightness import is_large_photograph
+from .engine.coarse_to_fine import is_large_photograph
 from .engine.constraints import meet
 from .engine.formation import Photons
 from .engine.methods import LEAST_ITERATIONS, ROUGH_ITERATIONS, Method
@@ -69,7 +69,7 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
         observation = observation._replace(reference=reference.reshape(observation.picture.shape))
     before = zeros if request.reference is None else squared_error(observation.picture, observation).detach()[None]
     method, restored_share = replace(request.method, prior=group.prior), 1.0
-    method = replace(method, halves_colours=is_large_photograph(observation, method))
+    method = replace(method, from_half_size=is_large_photograph(observation, method))
     if formation.kernel[0, 0].numel() > 1 or method.constraint is not None:
         method = replace(method, most_iterations=ROUGH_ITERATIONS) if group.is_rough else method
         image, trace = tiles.run(observation, method, tiles.part_of(progress, 0, 1 + len(group.rivals)))

@@ -1,5 +1,7 @@
 """The gain in dB on each kind of picture, beside the stored baseline, so that no gain hides a loss."""
 
+import ast
+import importlib
 import json
 import sys
 import zlib
@@ -26,20 +28,45 @@ def gains(name: str) -> list[float]:
     for number in range(KINDS[name][1]):
         # By the name's last part, so that a kind has the same pictures whether its blur is given or not.
         case = KINDS[name][0](np.random.default_rng([zlib.crc32(name.split(", ")[-1].encode()), number]))
-        image, white = restore(case.blurred, case.blur, **case.options).image, float(case.sharp.max())
-        pairs = (
-            (one, case.sharp) if case.blur is not None else registered(one, case.sharp) for one in (case.blurred, image)
-        )
+        image = case.command(case.blurred) if case.command else restore(case.blurred, case.blur, **case.options).image
+        # A shake has no fixed place. Colours are compared one by one, since their fringes cancel in grey.
+        may_move, white = case.blur is None and case.sharp.ndim == 2, float(case.sharp.max())
+        pairs = (registered(one, case.sharp) if may_move else (one, case.sharp) for one in (case.blurred, image))
         before, after = (np.mean((ours / white - truth / white) ** 2) + ROUNDING for ours, truth in pairs)
         found.append(float(10 * np.log10(before / after)))
     return found
+
+
+def override(setting: str) -> None:
+    """Also in each module that has imported the constant."""
+    place, text = setting.split("=")
+    module, name = place.rsplit(".", 1)
+    importlib.import_module("deblur.restoration")
+    old, new = getattr(importlib.import_module(f"deblur.{module}"), name), ast.literal_eval(text)
+    for other in [one for key, one in sys.modules.items() if key.startswith("deblur.")]:
+        if vars(other).get(name) is old:
+            setattr(other, name, new)
 
 
 def main() -> int:
     parser = Parser(description=__doc__)
     parser.add_argument("words", nargs="*", help="run only the kinds whose names hold one of these")
     parser.add_argument("--record", action="store_true", help="store the figures as the new baseline")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="MODULE.NAME=VALUE",
+        help="try another value of a constant, such as estimate.tone.LEAST_LEAD=0",
+    )
     given = parser.parse_args()
+    if given.set and given.record:
+        parser.error("the baseline is of the constants as they are, so --record takes no --set")
+    for setting in given.set:
+        try:
+            override(setting)
+        except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+            parser.error(f"--set {setting}: {error}")
 
     from bench.kinds import KINDS
 

@@ -56,3 +56,24 @@ def test_gradients_are_finite_on_flat_pictures(level, prior):
 def test_a_fixed_count_compiles_as_one_graph(prior):
     layer = Deblur(GAUSSIAN, iterations=2, prior=prior)
     torch.testing.assert_close(torch.compile(layer, fullgraph=True, backend="eager")(batch()), layer(batch()))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("way", ["export", "trace"])
+def test_a_recorded_graph_takes_another_batch(way):
+    layer, example = Deblur(GAUSSIAN, iterations=1), batch()
+    if way == "export":
+        graph = torch.export.export(layer, (example,), dynamic_shapes=({0: torch.export.Dim("batch", max=9)},)).module()
+    else:
+        graph = torch.jit.trace(layer, (example,), check_trace=False)
+    others = batch(noises=(0.01, 0.02, 0.001))
+    torch.testing.assert_close(graph(others), layer(others))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_what_cannot_be_recorded_is_refused_in_our_words(monkeypatch):
+    with pytest.raises(ValueError, match="needs a kernel, iterations=N"):
+        torch.jit.trace(Deblur(GAUSSIAN), (batch(),))
+    monkeypatch.setattr(torch.onnx, "is_in_onnx_export", lambda: True)
+    with pytest.raises(RuntimeError, match="cannot be exported to ONNX"):
+        Deblur(GAUSSIAN, iterations=1)(batch())

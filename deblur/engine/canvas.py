@@ -101,7 +101,7 @@ class Canvas:
 
     def unexplained(self, penalty: Tensor) -> Tensor:
         """The share of each frequency that a Wiener filter leaves in the residual. It is the precision for `filled`."""
-        return penalty / (self.blur.typical_power + penalty)
+        return fourier.Wiener(self.blur.typical_power, penalty).lost
 
     def first_guess(self, penalty: Tensor, least_border_steps: int = 0) -> Tensor:
         """The spectrum of a Wiener filter's scene, argmin ‖Dx − v‖² + ⟨x, penalty x⟩."""

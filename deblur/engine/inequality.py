@@ -57,7 +57,8 @@ class Inequality:
         point = self.point(guess)
         if stiffness is None:
             return point
-        return point * ((self._passed + penalty) / (self._passed + stiffness * penalty))[..., None]
+        plain, smoother = (fourier.Wiener(self._passed, one) for one in (penalty, stiffness * penalty))
+        return point * (smoother.gain / plain.gain)[..., None]
 
     def operator(self, point: Tensor) -> Tensor:
         """A, as the M-product sees it."""

@@ -21,7 +21,7 @@ class Method:
     constraint: vi.LevelSet | None = None
     iterations: int | None = None
     most_iterations: int = MOST_ITERATIONS
-    halves_colours: bool = False  # as in `brightness`
+    from_half_size: bool = False  # as in `coarse_to_fine`
 
     @property
     def is_users_own(self) -> bool:

@@ -40,7 +40,7 @@ class Convolution:
         return fourier.forward(picture, self._shape) * self._conjugate
 
     def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
-        return self.transposed(picture) * (self.power + penalty).reciprocal()
+        return self.transposed(picture) * fourier.Wiener(self.power, penalty).gain
 
 
 class VaryingConvolution:
@@ -80,7 +80,7 @@ class VaryingConvolution:
     def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
         wide, (down, across) = self._wide, self._margins
         penalty = fourier.turned(penalty[(None,) * (4 - penalty.ndim)], self._shape, wide.shape[::-1]).mT[:, :, None]
-        gains = (row.conj() / (fourier.power(row) + penalty + self._doubt) for row in wide.transfers)
+        gains = (row.conj() * fourier.Wiener(fourier.power(row), penalty + self._doubt).gain for row in wide.transfers)
         fades = [_fade(*along, picture) for along in zip(wide.shape, wide.read, self._margins, strict=True)]
         scene = wide.filtered(pad(picture, (across, across, down, down), "circular"), gains, fades)
         return fourier.forward(scene, self._shape)

@@ -13,8 +13,8 @@ from .. import vi
 from ..tensors import arrays, fourier
 from ..tensors.filters import inpainted, on_last_axes
 from . import photons
-from .brightness import coarse_to_fine
 from .canvas import Canvas, Data
+from .coarse_to_fine import coarse_to_fine
 from .constraints import meet, on_points
 from .formation import Observation, Photons, Statistics
 from .inequality import Inequality
@@ -47,7 +47,7 @@ def solve(
         restored = arrays.cast(values, original.dtype)
         return restored if valid is None else arrays.where(valid[inner], restored, original[inner])
 
-    if method.halves_colours and isinstance(noise := formation.noise, Statistics):
+    if method.from_half_size and isinstance(noise := formation.noise, Statistics):
         whole, trace = coarse_to_fine(data, partial(_at_one_size, observation, noise, method), values)
         result = whole[inner]
     else:

@@ -10,8 +10,10 @@ from .candidates import Estimate
 
 Keyframes = list[tuple[Tensor, Estimate]]  # the log spectrum of each page that was examined, and what was found
 MOST_KEYFRAMES = 6  # as many as a film has stains
-CELL = 4  # frequencies a side. Averaging over a cell leaves about a quarter of a difference that is mere chance
-SYSTEMATIC = 0.5  # twice that
+CELL = 6  # frequencies a side, over which a difference is averaged
+# In standard deviations of one frequency's difference. The window ties about four together, so a cell's mean strays by
+# a third of one, and this is four times that.
+SYSTEMATIC = 4 / 3
 
 
 def shared(keyframes: Keyframes, pyramid: Pyramid, search: Callable[[], Estimate]) -> Estimate:
@@ -26,4 +28,4 @@ def shared(keyframes: Keyframes, pyramid: Pyramid, search: Callable[[], Estimate
 
 def _is_chance(difference: Tensor) -> bool:
     difference = difference - difference.mean()
-    return bool(avg_pool2d(difference, CELL).square().mean() <= SYSTEMATIC * difference.square().mean())
+    return bool(avg_pool2d(difference, CELL, CELL // 2).abs().max() <= SYSTEMATIC * difference.std())

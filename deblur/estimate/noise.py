@@ -24,10 +24,9 @@ def noise_variance(power: Tensor, passed: Tensor, laplacian: Tensor) -> tuple[Te
     `power` is the periodogram of a picture of unit contrast, and `passed` the kernel's |K|² on the same grid.
     """
     axes = laplacian.ndim
-    signal = (
-        patches.smeared(passed / (laplacian + 1e-3), axes).flatten(-axes) + TINY
-    )  # of a typical picture, up to a factor
-    gain = (passed / (passed + 0.05 * laplacian).square()).flatten(-axes)
+    # Of a typical picture, up to a factor.
+    signal = patches.smeared(passed / (laplacian + 1e-3), axes).flatten(-axes) + TINY
+    gain = fourier.Wiener(passed, 0.05 * laplacian).amplification.flatten(-axes)
     # Rings widen outwards. The bins nearest the origin, which the window smears, are in none.
     inner = math.sqrt(2 * math.sin(math.pi * 2.5 / max(laplacian.shape[-2], 16)))
     radii = torch.linspace(inner, 1.62, RINGS, dtype=power.dtype, device=power.device).square()
@@ -79,7 +78,7 @@ def noise_on_blanks(sample: Tensor, usable: Tensor | None, kernel: Tensor) -> tu
     """
     shape, sample = tuple(sample.shape[3:]), sample.mean(1)
     transfer, laplacian = fourier.transfer(kernel.mean(1, keepdim=True), shape), fourier.laplacian(shape, sample)
-    gain = transfer.conj() * laplacian.sqrt() / (fourier.power(transfer) + 0.03 * laplacian)
+    gain = transfer.conj() * laplacian.sqrt() * fourier.Wiener(fourier.power(transfer), 0.03 * laplacian).gain
     taper = patches.hann(shape, sample)
     tapered = (sample - sample.mean((2, 3), keepdim=True)) * (4 * taper / taper.max()).clamp_max(1)
     middle = on_last_axes([slice(side // 5, side - side // 5) for side in shape])

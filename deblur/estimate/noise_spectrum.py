@@ -4,15 +4,14 @@ import torch
 from torch import Tensor
 
 from ..tensors import patches
-from ..tensors.fourier import Shape
+from ..tensors.fourier import Shape, Wiener
 from .blur.likelihood import FIT_STEPS, SIGNAL_TERMS, SpectrumFit, model_for
 
 COLOURED = 0.5  # as `Statistics.noise_colour`. White noise gives up to 0.2 by chance
 PEAK = 8.0  # times the fitted spectrum. One of a patch's 8,000 frequencies passes that by chance, at most
 FINEST_PATTERN = 0.1  # cycles per pixel, under which a peak is the scene's own
-LEAST_EXCESS = (
-    1.5  # of the amplified noise over what its level says, under which weights would gain less than they cost
-)
+# Of the amplified noise over what its level says. Under this, weights would gain less than they cost.
+LEAST_EXCESS = 1.5
 
 
 @torch.no_grad()
@@ -36,7 +35,7 @@ def level_and_weights(power: Tensor, passed: Tensor, shape: Shape, level: Tensor
     # A peak is a screen's if, once deblurred, it would be stronger than any pattern of a scene of unit contrast.
     is_screen = (power > PEAK * expected) & (power > 3 * passed) & (model.radius > FINEST_PATTERN)
     noise = noise + 4 * patches.smeared(patches.smeared(power * is_screen))  # the window's skirts, at its full height
-    amplified = passed * (scene / (scene * passed + variance)).square()  # by a Wiener filter that takes it for white
+    amplified = Wiener(passed, variance / scene).amplification  # were the noise taken for white
     matters = (amplified * (noise - LEAST_EXCESS * variance)).sum((2, 3), keepdim=True) > 0
     weights = torch.where(matters, (variance / noise).clamp(1e-4, 1), 1)
     return variance.sqrt().to(dtype).nan_to_num(0), weights.to(dtype).nan_to_num(1)

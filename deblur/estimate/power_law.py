@@ -28,7 +28,7 @@ def roughness_for(roots: Tensor, kernel: Tensor, spacing: tuple[float, ...]) -> 
     height, steepness = _fitted(power, passed, octaves, counted)
 
     scene = (height - steepness * octaves).clamp(-20, 40).exp()
-    share = passed * scene / (passed * scene + 1)
+    share = fourier.Wiener(passed, 1 / scene).kept
     border = share * (1 - share) * counted + 1e-20
     crossing = (border * octaves).sum(1, keepdim=True) / border.sum(1, keepdim=True)
     weight, frequency = WEIGHT[len(shape)] * (steepness * crossing - height).clamp(-20, 20).exp(), (crossing - 1).exp()

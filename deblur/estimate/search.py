@@ -24,6 +24,7 @@ SMALLEST_FIELD = 300  # pixels a side
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
 SHARP_ODDS, SHARPNESS_PRICE = 1.0, 2.0  # past even odds, any blur must; and past these, none is sought
+LIKELY = 0.75  # as a trust
 UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
 LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
 MOST_CANDIDATES = 3
@@ -60,7 +61,8 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
     progress(0.5)
     may_vary = single.trust < AGREEMENT or single.candidate.name.startswith("gaussian")
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
-        scores += audition.scores(_fields(pyramid, scores))
+        # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
+        scores += audition.scores(_fields(pyramid, scores), single.level * (single.trust > LIKELY))
     if not _helps(leader := best(scores), scores, odds):
         return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
     if leader.trust >= AGREEMENT:

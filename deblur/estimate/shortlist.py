@@ -26,6 +26,7 @@ from .tone import LEAST_LEAD, lead_of_light
 
 CROP = 192  # pixels a side, at the scale at which a candidate is judged
 PARTS = 4  # along each side of a crop, whose gains are kept apart
+RIVAL_TRUST = 0.75  # of the leader's
 TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
 BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
 QUICK = Method(TotalVariationPrior(), iterations=3)
@@ -77,7 +78,7 @@ class Audition:
         light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
         return light if best(light).gain - best(stored).gain + TONE_WEIGHT * lead > 0 else stored
 
-    def scores(self, candidates: Sequence[Candidate]) -> list[Score]:
+    def scores(self, candidates: Sequence[Candidate], least_level: int = 0) -> list[Score]:
         """In the same order. Those that are alike in scale and tone curve are solved as one batch."""
         kinds, found = defaultdict(list), dict[int, Score]()
         candidates = [
@@ -85,7 +86,7 @@ class Audition:
             for one in candidates
         ]
         for n, one in enumerate(candidates):
-            kinds[level_for(one.kernel, self._picture.shape[2:]), one.in_light].append(n)
+            kinds[max(level_for(one.kernel, self._picture.shape[2:]), least_level), one.in_light].append(n)
         for (level, _), numbers in kinds.items():
             crops = self._crops[level] = self._crops.get(level) or self._busy_crops(level)
             found.update(zip(numbers, self._scores([candidates[n] for n in numbers], crops, level), strict=True))
@@ -171,7 +172,8 @@ def best(scores: Sequence[Score]) -> Score:
 
 def survivors(leader: Score, scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
     """Each that adds at least `least_gain` to the mix of the leader and those before it."""
-    scores = [one for one in scores if one.level <= leader.level]  # at the leader's size, a longer blur is past judging
+    # At the leader's size a longer blur is past judging, and where a far worse guess seems right, that is luck.
+    scores = [one for one in scores if one.level <= leader.level and one.trust >= RIVAL_TRUST * leader.trust]
     chosen, reached = list[Score](), leader.gains.clamp_min(0)
     while len(chosen) < most:
         added = [float((one.gains - reached).clamp_min(0).sum()) for one in scores]

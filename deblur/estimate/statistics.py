@@ -94,7 +94,7 @@ def statistics_of(
     level = (level if noise is None else noise / pooling(sample.shape[1])).clamp_min(LEAST_NOISE)
 
     def gradient(spectrum: Tensor, level: Tensor) -> Tensor:
-        gain = passed * laplacian / (passed + 20 * level.square() * laplacian).square()
+        gain = laplacian * fourier.Wiener(passed, 20 * level.square() * laplacian).amplification
         return ((spectrum * gain).mean(axes, keepdim=True).clamp_min(0) + 1e-4).sqrt()
 
     if kernel_error is not None and noise is None:
@@ -114,7 +114,7 @@ def statistics_of(
         weights = weights if (weights < 1).any() else None
     detail = gradient(power, level)
     colourfulness = gradient(colour_power - level.square(), level) / detail if rgb else torch.ones_like(detail)
-    passband = (passed / (passed + 0.03 * laplacian)).mean(axes, keepdim=True)
+    passband = fourier.Wiener(passed, 0.03 * laplacian).kept.mean(axes, keepdim=True)
     return Statistics(level, noise_colour, detail, colourfulness, passband.expand_as(level), weights)
 
 

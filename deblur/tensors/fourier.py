@@ -1,6 +1,7 @@
 """Spectra on the half-space grid of `torch.fft.rfftn`, over the last `len(shape)` axes."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -47,6 +48,33 @@ def transfer(kernel: Tensor, shape: Shape) -> Tensor:
 def power(spectrum: Tensor) -> Tensor:
     """The squared magnitude, which unlike `abs` is cheap and smooth at zero."""
     return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
+
+
+class Wiener(NamedTuple):
+    """The filter that gives argmin ‖k ∗ x − v‖² + ⟨x, penalty x⟩."""
+
+    passed: Tensor  # |K|²
+    penalty: Tensor | float
+
+    @property
+    def gain(self) -> Tensor:
+        """On the spectrum of the picture once that is multiplied by K's conjugate."""
+        return (self.passed + self.penalty).reciprocal_()
+
+    @property
+    def kept(self) -> Tensor:
+        """The share of the scene that it recovers."""
+        return self.passed * self.gain
+
+    @property
+    def lost(self) -> Tensor:
+        """The rest, which is also the share of the picture that it leaves unexplained."""
+        return self.penalty * self.gain
+
+    @property
+    def amplification(self) -> Tensor:
+        """Of the picture's power, and so of its noise's."""
+        return self.passed * self.gain.square()
 
 
 def frequencies(shape: Shape, like: Tensor) -> list[Tensor]:

@@ -2,14 +2,14 @@
 
 import io
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import skimage.data
 from numpy.random import Generator
 from PIL import Image
-from scipy import ndimage, signal
+from scipy import ndimage, signal, stats
 
 from deblur import kernels
 from training import frames
@@ -17,8 +17,11 @@ from training.camera import Camera, lit
 from training.scenes import printed
 from training.spreads import path, round_blur
 
+from .command import spacing, through_command
+
 SAMPLES = ("camera", "astronaut", "coffee", "chelsea", "rocket", "coins", "brick", "gravel")
 SIDE = 288
+VOXEL = (0.4, 0.13, 0.13)  # micrometres
 
 
 class Case(NamedTuple):
@@ -26,6 +29,7 @@ class Case(NamedTuple):
     blurred: np.ndarray
     blur: Any = None  # what `restore` is told
     options: dict[str, Any] = {}
+    command: Callable[[np.ndarray], np.ndarray] | None = None  # in place of `restore`, where a file tells the rest
 
 
 Kind = Callable[[Generator], Case]
@@ -91,6 +95,93 @@ def _sharpened(picture: np.ndarray, rng: Generator) -> np.ndarray:
     return picture + rng.uniform(0.7, 1.5) * (picture - ndimage.gaussian_filter(picture, rng.uniform(1, 2)))
 
 
+def _halftone(picture: np.ndarray, rng: Generator) -> np.ndarray:
+    fine = np.kron(picture, np.ones((4, 4)))
+    turned = np.tensordot([1j, 1], np.indices(fine.shape), 1) * np.exp(1j * rng.uniform(0, np.pi / 2))
+    turned *= rng.uniform(0.3, 0.45)
+    screen = np.cos(turned.real) + np.cos(turned.imag)
+    paper = stats.rankdata(screen).reshape(fine.shape) < fine * fine.size
+    scan = ndimage.gaussian_filter(1.0 * paper, rng.uniform(4, 6))
+    return rng.normal(scan.reshape(len(picture), 4, -1, 4).mean((1, 3)), 0.004)
+
+
+def _black_line(kind: Kind) -> Kind:
+    def case(rng: Generator) -> Case:
+        found, turns = kind(rng), int(rng.integers(4))
+        np.rot90(found.sharp, turns)[0] = np.rot90(found.blurred, turns)[0] = 0
+        return found
+
+    return case
+
+
+def _screenshot(rng: Generator) -> np.ndarray:
+    ground, ink = rng.permutation([0.95, 0.1])
+    window = np.full((SIDE, SIDE), ground)
+    window[:30], window[30:, :70], window[220:250, 170:260] = rng.uniform(0.2, 0.8, 3)
+    writing = printed(rng)[:100, :180, 0].astype(float)
+    window[60:160, 90:270] += (ink - ground) * (writing.max() - writing) / np.ptp(writing)
+    return window
+
+
+def _low_white(rng: Generator) -> Case:
+    """Lamps that clip at a sensor's own white, under that of the type."""
+    pair, white = _blurred(_lamps(rng), kernel := _kernel(rng), 0.004, rng), rng.choice([3895, 16383, 65520])
+    sharp, blurred = ((white * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
+    return Case(sharp, blurred, kernel)
+
+
+def _by_colour(scene: np.ndarray, blurs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    side = max(map(len, blurs))
+    wide = np.dstack([np.pad(one, (side - len(one)) // 2) for one in blurs])
+    return scene[side // 2 : -(side // 2), side // 2 : -(side // 2)], signal.fftconvolve(scene, wide, "valid", (0, 1))
+
+
+def _fringes(rng: Generator) -> Case:
+    lens, sizes = round_blur(rng, rng.uniform(1.4, 1.8)), rng.permutation([1, 1.3, 1.7])
+    sharp, blurred = _by_colour(_scene(rng, colour=True), [lens.scaled(size).kernel() for size in sizes])
+    return Case(_bytes(sharp), _bytes(rng.normal(blurred, 0.005)))
+
+
+def _coloured_stars(rng: Generator) -> Case:
+    light = (rng.random((260, 260, 1)) < 5e-4) * rng.uniform(2e4, 3e5, (260, 260, 1)) * rng.uniform(0.7, 1.3, 3)
+    blurs = [kernels.moffat(width, 4).numpy() for width in rng.uniform(3, 3.6) * rng.permutation([1, 1.2, 1.4])]
+    sharp, blurred = _by_colour(100 + ndimage.gaussian_filter(light, (0.6, 0.6, 0)), blurs)
+    return Case(sharp, rng.poisson(blurred).astype(np.float32))
+
+
+def _film(rng: Generator) -> Case:
+    sharp, blurred = _blurred(_scene(rng, 200), round_blur(rng, rng.uniform(1.4, 2.4)).kernel(), 0, rng)
+    frames = _bytes(rng.normal(blurred, 0.01, (4, *blurred.shape)))
+    return Case(np.stack([_bytes(sharp)] * 4), frames, command=partial(through_command, axes="TYX"))
+
+
+def _optics(wavelength: float, finer: int = 1) -> np.ndarray:
+    voxel, shape = np.divide(VOXEL, finer), [finer * (side - 1) + 1 for side in (9, 15, 15)]
+    return kernels.widefield(1.0, wavelength, 1.33, tuple(voxel), (shape[0], shape[1], shape[2])).numpy()
+
+
+def _specimen(kernel: np.ndarray, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    beads = ndimage.gaussian_filter(1.0 * (rng.random(tuple(np.add(kernel.shape, (13, 39, 39)))) < 2e-3), 0.8)
+    sharp, light = _blurred(3 + 3e4 * beads, kernel, 0, rng)
+    return sharp, rng.poisson(light).astype(np.float32)
+
+
+def _stains(rng: Generator) -> Case:
+    emissions = [rng.uniform(430, 480), rng.uniform(600, 700)]
+    blurs = (kernels.widefield(1.0, nm / 1000, 1.33, VOXEL).numpy() for nm in emissions)
+    sharp, counts = map(np.stack, zip(*(_specimen(kernel, rng) for kernel in blurs), strict=True))
+    channels = {"EmissionWavelength": emissions, "EmissionWavelengthUnit": ["nm"] * 2}
+    run = partial(through_command, blur="widefield:1,0.45,1.33", axes="CZYX", Channel=channels, **spacing(VOXEL))
+    return Case(sharp, counts, command=run)
+
+
+def _finer_bead(rng: Generator) -> Case:
+    wavelength, finer = rng.uniform(0.45, 0.65), int(rng.integers(2, 4))
+    bead = _optics(wavelength, finer), tuple(np.divide(VOXEL, finer))
+    run = partial(through_command, blur=bead, axes="ZYX", **spacing(VOXEL))
+    return Case(*_specimen(_optics(wavelength), rng), command=run)
+
+
 def _hot_pixels(picture: np.ndarray, rng: Generator) -> np.ndarray:
     return np.where(rng.random(picture.shape) < 2e-4, 1, picture)
 
@@ -120,11 +211,8 @@ def _stars(rng: Generator) -> Case:
 
 
 def _stack(rng: Generator) -> Case:
-    kernel = kernels.widefield(1.0, rng.uniform(0.45, 0.65), 1.33, (0.4, 0.13, 0.13), (9, 15, 15)).numpy()
-    sharp, light = _blurred(
-        3 + 3e4 * ndimage.gaussian_filter(1.0 * (rng.random((22, 54, 54)) < 2e-3), 0.8), kernel, 0, rng
-    )
-    return Case(sharp, rng.poisson(light).astype(np.float32), kernel, {"volume": True, "noise": "poisson"})
+    kernel = _optics(rng.uniform(0.45, 0.65))
+    return Case(*_specimen(kernel, rng), kernel, {"volume": True, "noise": "poisson"})
 
 
 def _photographed(
@@ -162,6 +250,7 @@ def _good(rng: Generator) -> Case:
 _GREY, _PRINT = _plain(_scene), _plain(lambda rng: printed(rng)[..., 0] / 255)
 _COLOUR, _JPEG = _plain(lambda rng: _scene(rng, colour=True)), _plain(_scene, _jpeg, 0.005)
 _SHARPENED, _LAMPS = _plain(_scene, _sharpened, 0.005), _plain(_lamps, noise=0.004)
+_SCREENSHOT = _plain(_screenshot, noise=0)
 # Each with the number of its pictures.
 KINDS: dict[str, tuple[Kind, int]] = {
     "given, 0.2% noise": (_plain(_scene, noise=0.002), 16),
@@ -173,12 +262,18 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "given, heavy JPEG": (_JPEG, 16),
     "given, coarse grain": (_plain(_scene, _grain, 0), 16),
     "given, unsharp mask": (_SHARPENED, 16),
+    "given, halftone": (_plain(_scene, _halftone, 0), 8),
+    "given, screenshot": (_SCREENSHOT, 8),
+    "given, black line": (_black_line(_GREY), 8),
+    "given, low white": (_low_white, 8),
     "given, no noise": (_plain(_scene, noise=0), 16),
     "given, hot pixels": (_plain(_scene, _hot_pixels), 16),
     "given, clipped lamps": (_LAMPS, 8),
     "given, planet": (_planet, 8),
     "given, stars": (_stars, 4),
     "given, stack": (_stack, 4),
+    "given, two stains": (_stains, 3),
+    "given, finer bead": (_finer_bead, 3),
     "given, field": (_photographed(_shaken(12, 24, 0.6), told=True), 4),
     "unknown, 1% noise": (_unknown(_GREY), 8),
     "unknown, print": (_unknown(_PRINT), 4),
@@ -186,6 +281,10 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "unknown, unsharp mask": (_unknown(_SHARPENED), 4),
     "unknown, clipped lamps": (_unknown(_LAMPS), 4),
     "unknown, enlarged": (_enlarged, 4),
+    "unknown, screenshot": (_unknown(_SCREENSHOT), 4),
+    "unknown, colour fringes": (_fringes, 4),
+    "unknown, coloured stars": (_coloured_stars, 3),
+    "unknown, film": (_film, 3),
     "unknown, slight shake": (_photographed(_shaken(6, 12, 0.3)), 4),
     "unknown, turning camera": (_photographed(_shaken(14, 26, 0.6)), 4),
     "unknown, night": (_photographed(_shaken(14, 26, 0.3), night=True), 4),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from samples import astronaut, camera, in_light, photograph, printed, psnr, to_bytes
+from scipy import ndimage
 
 from deblur import kernels, restore
 
@@ -94,3 +95,10 @@ def test_small_and_narrow_pictures_are_examined_without_an_error(shape):
     picture[5, 7] = 255
     for kernel in None, kernels.box(3), kernels.disk(20):
         assert restore(picture, kernel).image.shape == shape
+
+
+def test_shadows_beside_bright_edges_get_no_ripple_in_light():
+    scene = np.where(np.hypot(*(np.indices((240, 240)) - 100)) < 50, 0.9, 0.08).astype(np.float32)
+    sharp, blurred = in_light(scene, kernel := kernels.motion(21, 30), 0.004)
+    image = restore(to_bytes(blurred), kernel, linear=True).image / 255
+    assert (image - sharp)[ndimage.maximum_filter(sharp, 15) < 0.1].std() < 0.015

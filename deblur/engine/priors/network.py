@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import conv2d, conv_transpose2d, leaky_relu_, linear, pad, pixel_shuffle, pixel_unshuffle, silu
 
 from ...tensors.colour import to_opponent, to_rgb
+from ...tensors.fourier import Wiener
 from ..canvas import Canvas
 from ..data_terms import LeastSquares
 
@@ -86,9 +87,9 @@ def _gaps(canvas: Canvas) -> Tensor:
 
 def _summary(canvas: Canvas, noise: Tensor, noise_colour: Tensor, smoothness: Tensor) -> Tensor:
     """What the stages are told: the noise's level and colour, and what a Wiener filter keeps and amplifies."""
-    total = canvas.blur.typical_power + smoothness * canvas.laplacian
-    passed, low = canvas.blur.typical_power / total, 1 / (canvas.laplacian + 0.1)
-    mean = [(term).mean((-2, -1)) for term in (passed, passed * low / low.mean(), passed / total)]
+    wiener = Wiener(canvas.blur.typical_power, smoothness * canvas.laplacian)
+    kept, low = wiener.kept, 1 / (canvas.laplacian + 0.1)
+    mean = [term.mean((-2, -1)) for term in (kept, kept * low / low.mean(), wiener.amplification)]
     level = noise[..., 0, 0].log().expand_as(mean[0])
     blur = [4 * mean[0] - 1, 4 * mean[1] - 2, 0.5 * mean[2].log() + level + 2]
     return torch.stack([level + 3, *blur, noise_colour[..., 0, 0].expand_as(level)], -1)

@@ -84,8 +84,8 @@ class EdgeFit:
         transfer = fourier.transfer(kernels, shape)
         power = fourier.power(transfer)
         if renew:
-            penalty = BORDER_SMOOTHNESS * laplacian
-            self._data = filled(self._data, self._unknown, penalty / (power + penalty), [None] * self._steps)
+            precision = fourier.Wiener(power, BORDER_SMOOTHNESS * laplacian).lost
+            self._data = filled(self._data, self._unknown, precision, [None] * self._steps)
             self._spectrum, self._steps = fourier.forward(self._data, shape), 2
         edges = _strong_edges(self._data, self._spectrum * transfer.conj(), power, laplacian, edge_cost, self._limits)
         if renew:
@@ -119,7 +119,7 @@ def _strong_edges(
             break
         pull = across.roll(1, 3).sub_(across).add_(down.roll(1, 2)).sub_(down)
         pull.add_(scene.clamp_(*limits) if step else scene.clamp(*limits), alpha=RANGE_WEIGHT).mul_(coupling)
-        gain = torch.addcmul(power, coupling, stiffness).reciprocal_()
+        gain = fourier.Wiener(power, coupling * stiffness).gain
         scene, coupling = fourier.inverse(fourier.forward(pull, shape).add_(back).mul_(gain), shape), coupling * growth
     return torch.cat([across, down], 1)
 
