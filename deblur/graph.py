@@ -26,7 +26,7 @@ def is_recorded(image: Tensor) -> bool:
         raise RuntimeError(
             "Deblur cannot be exported to ONNX, which lacks the complex tensors that it solves with; use torch.export"
         )
-    return torch.jit.is_tracing() or (isinstance(image, Tensor) and isinstance(image.shape[0], torch.SymInt))
+    return arrays.is_traced() or (isinstance(image, Tensor) and isinstance(image.shape[0], torch.SymInt))
 
 
 def restored(request: Request) -> Tensor:

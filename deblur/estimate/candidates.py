@@ -9,7 +9,7 @@ from ..kernels.shapes import length_of
 from ..kernels.specs import Spec
 
 # About what the kernels of a frame's quarters differ by, as a rule and at best.
-KERNEL_ERROR, TRUSTED_ERROR = 0.15, 0.08
+KERNEL_ERROR, TRUSTED_ERROR = 0.15, 0.11
 
 GENTLE = 2.5  # a factor on the strength
 

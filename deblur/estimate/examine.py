@@ -150,5 +150,8 @@ def channels_as_pictures(batch: Tensor, given: Given) -> tuple[Tensor, Given]:
     def folded(values: Tensor) -> Tensor:
         return values.expand(*batch.shape[:2], *values.shape[2:]).flatten(0, 1)[:, None]
 
-    parts = {name: getattr(given, name) for name in ("kernel", "valid", "noise", "strength", "kernel_error")}
-    return folded(batch), given._replace(**{name: folded(part) for name, part in parts.items() if part is not None})
+    kernel, valid, noise, error = (
+        None if part is None else folded(part) for part in (given.kernel, given.valid, given.noise, given.kernel_error)
+    )
+    strength = folded(given.strength)
+    return folded(batch), given._replace(kernel=kernel, valid=valid, noise=noise, strength=strength, kernel_error=error)

@@ -17,6 +17,7 @@ from .statistics import interpolation_error, pooling, sampled, statistics_of, ty
 LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight
 # A pile has most of the samples in the top hundredth of the range. A larger one is paper, and a smaller one chance.
 NEAR_TOP, LEAST_PILE, MOST_PILE = 0.01, 6, 0.2
+CAMERAS_FIELD = 1.6  # a factor on the error between its kernels, which served best on generated hand-held frames
 AXIAL_RESOLUTION = 3.5  # a microscope's blur is about this many times longer than it is wide
 
 
@@ -55,14 +56,15 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
             if tone is None or given.linear
             else tone.slope(whole).square().flatten(1).mean(1).sqrt().view_as(units.peak)
         )
+        kernel_error = given.kernel_error
+        if given.field and kernel_error is None:
+            kernel_error = interpolation_error(given.field.kernels) * (1 if tone is None else CAMERAS_FIELD)
         noise = statistics_of(
             sample,
             usable,
             kernel if given.field is None else typical_kernel(given.field.kernels),
             None if given.noise is None else given.noise * slope / units.scale,
-            interpolation_error(given.field.kernels)
-            if given.field and given.kernel_error is None
-            else given.kernel_error,
+            kernel_error,
             given.reads_pixels,
         )
         level = noise.noise * units.scale * pooling(batch.shape[1]) / slope

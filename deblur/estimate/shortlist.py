@@ -76,7 +76,8 @@ class Audition:
         if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
             return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
         light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
-        return light if best(light).gain - best(stored).gain + TONE_WEIGHT * lead > 0 else stored
+        of_light, of_stored = (one.gain * one.trust**0.5 for one in (best(light), best(stored)))
+        return light if of_light - of_stored + TONE_WEIGHT * lead > 0 else stored
 
     def scores(self, candidates: Sequence[Candidate], least_level: int = 0) -> list[Score]:
         """In the same order. Those that are alike in scale and tone curve are solved as one batch."""

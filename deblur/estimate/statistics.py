@@ -51,8 +51,8 @@ def interpolation_error(grid: Tensor) -> Tensor:
     shape = tuple([side + 4 for side in grid.shape[2:]])
     transfers = fourier.transfer(grid, shape) * torch.exp(-fourier.laplacian(shape, grid))
     steps = [fourier.power(transfers.diff(dim=axis)).sum() for axis in (0, 1)]
-    # Halfway, each of the two is half a step off. On generated frames somewhat more than that serves best.
-    return ((steps[0] + steps[1]) / fourier.power(transfers).sum() + 1e-12).sqrt().clamp_max(2 * MOST_ERROR) * 0.8
+    # Halfway, each of the two is half a step off.
+    return ((steps[0] + steps[1]) / fourier.power(transfers).sum() + 1e-12).sqrt().clamp_max(2 * MOST_ERROR) / 2
 
 
 def statistics_of(
@@ -108,6 +108,8 @@ def statistics_of(
     weights, is_coloured = None, noise_colour > COLOURED
     if kernel_error is not None:  # a rough kernel's misfit would pass for grain
         is_coloured &= kernel_error <= LEAST_ERROR
+    if is_faded is not None:  # and so would the rims of overexposed paper
+        is_coloured &= is_faded.view_as(is_coloured)
     if may_look and noise is None and len(shape) == 2 and min(shape) >= 64 and is_coloured.any():
         raised, weights = level_and_weights(power.mean(1, keepdim=True), passed.mean(1, keepdim=True), shape, level)
         level, weights = torch.where(is_coloured & (raised > level), raised, level), weights.where(is_coloured, 1)

@@ -109,9 +109,13 @@ def full_precision(device: torch.device) -> AbstractContextManager[Any]:
     return torch.autocast(device.type, enabled=False) if device.type in ("cpu", "cuda", "mps") else nullcontext()
 
 
+def is_traced() -> bool:
+    return torch.jit.is_tracing()  # type: ignore[attr-defined]
+
+
 def is_readable(values: Tensor, may_sync: bool) -> bool:
     """Whether the host may look, without stalling a GPU or breaking a graph."""
-    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+    if torch.compiler.is_compiling() or is_traced():
         return False
     return not (isinstance(values, FakeTensor) or values.is_meta) and (may_sync or values.device.type == "cpu")
 

@@ -13,7 +13,7 @@ from deblur.cli import main
 Bead = tuple[np.ndarray, tuple[float, ...]]  # a kernel and its voxel
 
 
-def spacing(voxel: tuple[float, ...]) -> dict[str, float]:
+def spacing(voxel: tuple[float, ...]) -> dict[str, Any]:
     return {f"PhysicalSize{axis}": float(size) for axis, size in zip("ZYX", voxel, strict=True)}
 
 

@@ -48,8 +48,7 @@ def trial(album: Album, rng: Generator) -> np.ndarray:
             blurs[1] = blurs[0]
     prior = "learned" if rng.random() < 0.03 else "tv"
     layers = np.stack([shot.sharp, shot.blurred, *(restored(shot, blur, prior, rng) for blur in blurs)])
-    first = torch.as_tensor(blurs[0].kernels[0, 0] if isinstance(blurs[0], Field) else blurs[0])
-    if level_for(first, shot.sharp.shape) and len(shot.sharp) >= 256:  # as it is judged at work
+    if level_for(torch.as_tensor(blurs[0]), shot.sharp.shape) and len(shot.sharp) >= 256:  # as it is judged at work
         return block_mean(torch.from_numpy(layers)[None].float(), 2)[0].round().byte().numpy()
     return layers
 

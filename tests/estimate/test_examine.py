@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 from samples import astronaut, camera, in_light, photograph, printed, psnr, to_bytes
-from scipy import ndimage
 
 from deblur import kernels, restore
+from deblur.engine import methods
 
 KERNEL = kernels.disk(4)
 SHARP, BLURRED = photograph(camera(220), KERNEL)
@@ -100,5 +100,8 @@ def test_small_and_narrow_pictures_are_examined_without_an_error(shape):
 def test_shadows_beside_bright_edges_get_no_ripple_in_light():
     scene = np.where(np.hypot(*(np.indices((240, 240)) - 100)) < 50, 0.9, 0.08).astype(np.float32)
     sharp, blurred = in_light(scene, kernel := kernels.motion(21, 30), 0.004)
-    image = restore(to_bytes(blurred), kernel, linear=True).image / 255
-    assert (image - sharp)[ndimage.maximum_filter(sharp, 15) < 0.1].std() < 0.015
+    ours, long_steps = (
+        (restore(to_bytes(blurred), kernel, linear=True, solver=solver).image / 255 - sharp)[sharp < 0.1].std()
+        for solver in ("itsegm", methods.SOLVERS["itsegm"])
+    )
+    assert ours < 0.85 * long_steps

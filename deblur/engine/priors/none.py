@@ -14,7 +14,7 @@ class NoPrior(ConvexPrior):
     photon_iterations = 20
 
     def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:
-        tv = TotalVariation.fitted_to(found, observation)
+        tv = TotalVariation.fitted_to(found, observation, canvas.data.shape[1])
         curvature = CURVATURE * tv.weight / tv.epsilon * canvas.laplacian
         return Regulariser(None, tv.weight, curvature, curvature, tv.stiffness)
 

@@ -30,7 +30,10 @@ class UsersPenalty(ConvexPrior):
             raise ValueError("a penalty of your own goes with Gaussian noise, not with photon noise")
 
     def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:
-        units, smoothness = observation.formation.units, TotalVariation.fitted_to(found, observation).first_smoothness
+        units, smoothness = (
+            observation.formation.units,
+            TotalVariation.fitted_to(found, observation, canvas.data.shape[1]).first_smoothness,
+        )
         outside = 1 - canvas.embed(torch.ones_like(canvas.crop(canvas.observed)))
 
         def own_slope(scene: Tensor) -> Tensor:

@@ -25,6 +25,7 @@ CROP, WHOLE_FRAME = 400, 4
 NEW_STARTS_UNDER = (22, 22, 9, 0, 0)  # the leader's reach
 LIGHT_IF_OVER = -0.2  # cameras blur the light, so a near tie goes to that
 LONGEST_BY_EDGES = (math.inf, math.inf, 24, 0, 12)  # the reach past which no finer level looks at edges
+POLISH_SUPPORT = 0.3  # dB. The judge cannot see the fine structure that the spectrum gave a kernel
 HARDER_CUT, GENTLE_CUT = 0.12, 0.0075
 
 
@@ -87,7 +88,8 @@ def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> list[Candidat
         progress(1 - (finer + 1) / (top + 2))
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
         kernel = polished(pyramid, finer, kernel, in_light, level > 0)
-    return [Candidate.of_shake(support.trimmed(one)) for one in (kernel, rough)]
+    fine, coarse = (Candidate.of_shake(support.trimmed(one)) for one in (kernel, rough))
+    return [fine, coarse._replace(support=-POLISH_SUPPORT)]
 
 
 def _entrants(pyramid: Pyramid, survivors: list[Proposal], stage: int) -> list[Proposal]:
