@@ -12,7 +12,7 @@ from .engine import tiles
 from .engine.coarse_to_fine import is_large_photograph
 from .engine.constraints import meet
 from .engine.formation import Photons
-from .engine.methods import LEAST_ITERATIONS, ROUGH_ITERATIONS, Method
+from .engine.methods import ROUGH_ITERATIONS, Method
 from .engine.solving import squared_error
 from .engine.trace import Trace
 from .estimate.blur.support import stacked
@@ -104,7 +104,7 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
 def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progress) -> tuple[Tensor, float]:
     """The mix of one picture's candidates, and the share of the frame that it restores."""
     observation, count = group.observation, 1 + len(group.rivals)
-    method = replace(method, most_iterations=LEAST_ITERATIONS + 1)  # they only fill in where the main one fails
+    method = replace(method, most_iterations=ROUGH_ITERATIONS)  # they only fill in where the main one fails
     others = [tiles.run(one, method, tiles.part_of(progress, n, count))[0] for n, one in enumerate(group.rivals, 1)]
     # Channels that were solved apart are judged together.
     picture, *results = (one.flatten(0, 1)[None] for one in (observation.picture, main, *others))
@@ -116,7 +116,7 @@ def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progr
         level_for(kernel, picture.shape[2:]),
         kernel.device,
         group.is_exact,
-        is_cautious=group.is_fitted and not group.is_exact,
+        is_cautious=group.is_doubted and not group.is_exact,
     )
     if method.constraint is None:
         return image.view_as(main), share

@@ -24,7 +24,6 @@ class Candidate(NamedTuple):
     gentleness: float = 1.0  # the factor on the strength
     is_round: bool = False
     support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
-    is_fitted: bool = True  # to this picture's edges, and so apt to flatter it; not merely tried
     is_exact: bool = False  # the spectrum leaves no doubt of it
     by_channel: Tensor | None = None  # (C, h, w), where the colours differ; `kernel` is then a typical one
 
@@ -64,6 +63,8 @@ class Estimate(NamedTuple):
     kernel: Tensor  # the best single kernel, or [[1]]
     candidates: tuple[Candidate, ...] = ()  # the main one first
     is_judged: bool = False  # place by place, against the picture as it came
-    is_doubted: bool = False  # the judge would not take the main candidate whole
+    is_doubted: bool = (
+        False  # the main candidate was fitted to this picture, may only flatter it, and is not plainly right
+    )
     advice: str = ""  # where there is no candidate
     notes: tuple[str, ...] = ()

@@ -15,7 +15,7 @@ from ..kernels.cleaning import cleaned_bead
 from ..tensors import arrays
 from ..tensors.varying import PlacedGrid
 from .blind import estimated_blurs
-from .candidates import Candidate, Estimate
+from .candidates import KERNEL_ERROR, Candidate, Estimate
 from .conditions import conditions_of
 from .given import Given
 from .observation import observed
@@ -54,7 +54,7 @@ class Examined(NamedTuple):
     is_judged: bool = False
     is_rough: bool = False  # its kernel was fitted tap by tap, and is doubted
     is_exact: bool = False  # as in `Candidate`
-    is_fitted: bool = False  # likewise
+    is_doubted: bool = False  # as in `Estimate`
 
 
 def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[float], None]) -> list[Examined]:
@@ -88,9 +88,9 @@ def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, 
         kernel=estimate.kernel,
         prior=prior,
         is_judged=estimate.is_judged,
-        is_rough=estimate.is_doubted and main.name == "shake",
+        is_rough=main.kernel_error >= KERNEL_ERROR,
         is_exact=main.is_exact,
-        is_fitted=main.is_fitted,
+        is_doubted=estimate.is_doubted,
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import torch
 
+from ..engine.coarse_to_fine import LARGE
 from ..engine.tiles import Progress, part_of
 from ..judge.mixing import AGREEMENT
 from ..kernels.specs import Spec
@@ -24,7 +25,7 @@ SMALLEST_FIELD = 300  # pixels a side
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
 SHARP_ODDS, SHARPNESS_PRICE = 1.0, 2.0  # past even odds, any blur must; and past these, none is sought
-LIKELY = 0.75  # as a trust
+LIKELY, GREAT_GAIN = 0.75, 3.0  # a trust and a gain in dB, which no wrong blur was seen to reach together
 UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
 LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
 MOST_CANDIDATES = 3
@@ -59,7 +60,8 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
     if single_helps and is_round and (by_colour := blur_by_colour(pyramid.channels())) is not None:
         return Estimate(single.candidate.kernel, (by_colour,), is_judged=True)
     progress(0.5)
-    may_vary = single.trust < AGREEMENT or single.candidate.name.startswith("gaussian")
+    is_sure = single.trust >= AGREEMENT or (_is_plainly_right(single) and math.prod(pyramid.shape(0)) >= LARGE)
+    may_vary = not is_sure or single.candidate.name.startswith("gaussian")
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
         # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
         scores += audition.scores(_fields(pyramid, scores), single.level * (single.trust > LIKELY))
@@ -71,7 +73,7 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
         scores += audition.scores([leader.candidate._replace(gentleness=GENTLE)])
         leader = best([leader, scores[-1]])
     chosen = tuple(one.candidate for one in (leader, *survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)))
-    return Estimate((single if single_helps else leader).candidate.kernel, chosen, True, leader.trust < AGREEMENT)
+    return Estimate((single if single_helps else leader).candidate.kernel, chosen, True, not _is_plainly_right(leader))
 
 
 def _single_kernels(pyramid: Pyramid, audition: Audition, progress: Progress) -> list[Score]:
@@ -118,11 +120,15 @@ def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
     scores = audition.in_best_tone(fits) + audition.scores([one._replace(kernel_error=DEPTH_ERROR) for one in _disks()])
     leader = best(scores)
     others = [one.candidate for one in scores[len(fits) :] if one is not leader]
-    return Estimate(leader.candidate.kernel, (leader.candidate._replace(is_fitted=False), *others), is_judged=True)
+    return Estimate(leader.candidate.kernel, (leader.candidate, *others), is_judged=True)
 
 
 def _disks() -> list[Candidate]:
     return [Candidate.of(Spec("disk", (radius,))) for radius in RADII]
+
+
+def _is_plainly_right(score: Score) -> bool:
+    return score.trust > LIKELY and score.gain > GREAT_GAIN
 
 
 def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:

@@ -21,7 +21,7 @@ from .verdicts import Verdicts, verdicts
 LONGEST_SEEN, WIDEST_SEEN = 64, 20  # pixels. A larger blur is judged on a reduced copy, since training had few
 # Of the main candidate's change. Blending in the rest could gain at most a hundredth of that change's energy.
 AGREEMENT = 0.9
-MOST_CAUTION, DOUBTFUL = 2, 0.25  # the power of the trust, once the frame's falls this far short of agreement
+MOST_CAUTION, DOUBTFUL = 3, 0.25  # the power of the trust, once the frame's falls this far short of agreement
 ROWS = 256  # that are mixed at a time
 
 
