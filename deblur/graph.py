@@ -23,9 +23,7 @@ _is_for_onnx._dynamo_marked_constant = True  # type: ignore[attr-defined]
 def is_recorded(image: Tensor) -> bool:
     """Whether a graph is being made whose batch may change, or that cannot follow Python's own choices."""
     if _is_for_onnx():
-        raise RuntimeError(
-            "Deblur cannot be exported to ONNX, which lacks the complex tensors that it solves with; use torch.export"
-        )
+        raise RuntimeError("Deblur cannot be exported to ONNX, since it solves with complex tensors; use torch.export")
     return arrays.is_traced() or (isinstance(image, Tensor) and isinstance(image.shape[0], torch.SymInt))
 
 

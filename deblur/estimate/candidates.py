@@ -63,8 +63,6 @@ class Estimate(NamedTuple):
     kernel: Tensor  # the best single kernel, or [[1]]
     candidates: tuple[Candidate, ...] = ()  # the main one first
     is_judged: bool = False  # place by place, against the picture as it came
-    is_doubted: bool = (
-        False  # the main candidate was fitted to this picture, may only flatter it, and is not plainly right
-    )
+    is_doubted: bool = False  # the main candidate is not plainly right, and may only flatter the picture
     advice: str = ""  # where there is no candidate
     notes: tuple[str, ...] = ()
