@@ -25,7 +25,7 @@ SMALLEST_FIELD = 300  # pixels a side
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
 SHARP_ODDS, SHARPNESS_PRICE = 1.0, 2.0  # past even odds, any blur must; and past these, none is sought
-LIKELY, GREAT_GAIN = 0.75, 3.0  # a trust and a gain in dB, which no wrong blur was seen to reach together
+LIKELY, GREAT_GAIN = 0.75, 3.0  # a trust and a gain in dB, which a wrong blur rarely reaches together
 UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
 LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
 MOST_CANDIDATES = 3

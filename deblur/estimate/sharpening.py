@@ -11,7 +11,7 @@ from .shortlist import Audition
 
 AMOUNT, RADIUS, REACH = 1.2, 1.7, 5  # of a strong unsharp mask. A weak one does no harm
 SUSPECT = 0.85  # the judge's trust, under which the mask is tried
-LEAST_GAIN = 0.5  # dB, under which the two are too alike to tell
+LEAST_GAIN, LEAST_TRUST = 0.5, 0.12  # dB, and a rise of the trust, under which the two are too alike to tell
 SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
 
 
@@ -25,7 +25,7 @@ def is_sharpened(picture: Tensor, given: Given, clipping: float | None, in_light
     if plain.trust >= SUSPECT:
         return False
     (masked,) = audition.scores([plain.candidate._replace(kernel=with_mask(kernel))])
-    return masked.gain > max(plain.gain, LEAST_GAIN)
+    return masked.gain > max(plain.gain, LEAST_GAIN) and masked.trust > plain.trust + LEAST_TRUST
 
 
 def with_mask(kernels: Tensor) -> Tensor:

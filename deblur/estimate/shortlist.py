@@ -42,6 +42,11 @@ class Score(NamedTuple):
     def gain(self) -> float:
         return float(self.gains.sum())
 
+    @property
+    def merit(self) -> float:
+        """The judge is too hopeful of the little that it keeps of a poor guess."""
+        return self.gain * math.sqrt(self.trust)
+
 
 class Crops(NamedTuple):
     grey: Tensor  # (P, 1, h, w), in the picture's units
@@ -76,8 +81,7 @@ class Audition:
         if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
             return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
         light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
-        of_light, of_stored = (one.gain * one.trust**0.5 for one in (best(light), best(stored)))
-        return light if of_light - of_stored + TONE_WEIGHT * lead > 0 else stored
+        return light if best(light).merit - best(stored).merit + TONE_WEIGHT * lead > 0 else stored
 
     def scores(self, candidates: Sequence[Candidate], least_level: int = 0) -> list[Score]:
         """In the same order. Those that are alike in scale and tone curve are solved as one batch."""
@@ -168,7 +172,7 @@ def _kernels_at(candidate: Candidate, middles: Tensor, level: int) -> Tensor:
 
 
 def best(scores: Sequence[Score]) -> Score:
-    return max(scores, key=lambda one: one.gain + one.candidate.support)
+    return max(scores, key=lambda one: one.merit + one.candidate.support)
 
 
 def survivors(leader: Score, scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
