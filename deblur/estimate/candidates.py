@@ -11,6 +11,7 @@ from ..kernels.specs import Spec
 # About what the kernels of a frame's quarters differ by, as a rule and at best.
 KERNEL_ERROR, TRUSTED_ERROR = 0.15, 0.11
 
+FREEDOM = 0.4  # dB. A kernel of any shape can flatter a picture by about this much more than one with a name
 GENTLE = 2.5  # a factor on the strength
 
 
@@ -37,7 +38,9 @@ class Candidate(NamedTuple):
 
     @classmethod
     def of_shake(cls, kernel: Tensor) -> "Candidate":
-        return cls(kernel, "shake", f"a shake of {length_of(kernel):.0f} px", kernel_error=KERNEL_ERROR)
+        return cls(
+            kernel, "shake", f"a shake of {length_of(kernel):.0f} px", kernel_error=KERNEL_ERROR, support=-FREEDOM
+        )
 
     @classmethod
     def of_field(cls, grid: Tensor, is_shake: bool) -> "Candidate":
@@ -46,7 +49,7 @@ class Candidate(NamedTuple):
         if not is_shake:
             return cls(middle, "shake", "a softness that varies over the frame", grid, is_round=True)
         words = f"a turn of the camera, {length_of(middle):.0f} px in the middle,"
-        return cls(middle, "shake", words, grid, KERNEL_ERROR, gentleness=GENTLE)
+        return cls(middle, "shake", words, grid, KERNEL_ERROR, gentleness=GENTLE, support=-FREEDOM)
 
     @property
     def kernels(self) -> Tensor:

@@ -89,7 +89,7 @@ def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> list[Candidat
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
         kernel = polished(pyramid, finer, kernel, in_light, level > 0)
     fine, coarse = (Candidate.of_shake(support.trimmed(one)) for one in (kernel, rough))
-    return [fine, coarse._replace(support=-POLISH_SUPPORT)]
+    return [fine, coarse._replace(support=coarse.support - POLISH_SUPPORT)]
 
 
 def _entrants(pyramid: Pyramid, survivors: list[Proposal], stage: int) -> list[Proposal]:
