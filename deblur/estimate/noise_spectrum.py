@@ -8,6 +8,7 @@ from ..tensors.fourier import Shape, Wiener
 from .blur.likelihood import FIT_STEPS, SIGNAL_TERMS, SpectrumFit, model_for
 
 COLOURED = 0.5  # as `Statistics.noise_colour`. White noise gives up to 0.2 by chance
+HIDDEN = 1.8  # times the level, from which the fit shows noise that seemed white. Print gives up to 1.5
 PEAK = 8.0  # times the fitted spectrum. One of a patch's 8,000 frequencies passes that by chance, at most
 FINEST_PATTERN = 0.1  # cycles per pixel, under which a peak is the scene's own
 # Of the amplified noise over what its level says. Under this, weights would gain less than they cost.

@@ -17,7 +17,6 @@ from .statistics import interpolation_error, pooling, sampled, statistics_of, ty
 LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight
 # A pile has most of the samples in the top hundredth of the range. A larger one is paper, and a smaller one chance.
 NEAR_TOP, LEAST_PILE, MOST_PILE = 0.01, 6, 0.2
-CAMERAS_FIELD = 1.6  # a factor on the error between its kernels, which served best on generated hand-held frames
 AXIAL_RESOLUTION = 3.5  # a microscope's blur is about this many times longer than it is wide
 
 
@@ -58,7 +57,7 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
         )
         kernel_error = given.kernel_error
         if given.field and kernel_error is None:
-            kernel_error = interpolation_error(given.field.kernels) * (1 if tone is None else CAMERAS_FIELD)
+            kernel_error = interpolation_error(given.field.kernels)
         noise = statistics_of(
             sample,
             usable,
@@ -66,6 +65,7 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
             None if given.noise is None else given.noise * slope / units.scale,
             kernel_error,
             given.reads_pixels,
+            given.doubts_kernel,
         )
         level = noise.noise * units.scale * pooling(batch.shape[1]) / slope
     formation = Formation(given.valid, tone, clipping, kernel, units, noise, spacing, given.field)

@@ -11,7 +11,7 @@ from ..tensors.colour import to_opponent
 from ..tensors.filters import block_mean, on_last_axes, picture_axes
 from ..tensors.fourier import Shape
 from .noise import noise_on_blanks, noise_variance
-from .noise_spectrum import COLOURED, level_and_weights
+from .noise_spectrum import COLOURED, HIDDEN, level_and_weights
 
 LEAST_NOISE = 1e-3  # for a picture that has none
 ERROR_SLACK, LEAST_ERROR, MOST_ERROR = 1.25, 0.01, 0.22
@@ -62,10 +62,12 @@ def statistics_of(
     noise: Tensor | None,
     kernel_error: Tensor | None = None,
     may_look: bool = False,
+    is_thorough: bool = False,
 ) -> Statistics:
     """`sample` is (B, C, patches, ...) at unit contrast. `noise`, if given, is one channel's and is taken as it is.
 
     With `may_look` the host reads whether any noise is coloured, and only then is its spectrum fitted.
+    With `is_thorough` it is fitted anyway, since grain can hide under a blur that has no zeros.
     """
     shape, rgb = tuple(sample.shape[3:]), sample.shape[1] == 3
     is_faded = None
@@ -105,13 +107,16 @@ def statistics_of(
         blank, sureness = (part.view_as(level) for part in noise_on_blanks(sample, usable, kernel))
         excess = torch.maximum((level / most) ** EXCESS_TRUST, (blank / capped) ** sureness)
         level = torch.where(kernel_error > LEAST_ERROR, capped * excess.clamp(1, MOST_INFLATION), level)
-    weights, is_coloured = None, noise_colour > COLOURED
+    weights, may_be_coloured = None, torch.ones_like(level, dtype=torch.bool)
     if kernel_error is not None:  # a rough kernel's misfit would pass for grain
-        is_coloured &= kernel_error <= LEAST_ERROR
+        may_be_coloured &= kernel_error <= LEAST_ERROR
     if is_faded is not None:  # and so would the rims of overexposed paper
-        is_coloured &= is_faded.view_as(is_coloured)
-    if may_look and noise is None and len(shape) == 2 and min(shape) >= 64 and is_coloured.any():
+        may_be_coloured &= is_faded.view_as(level)
+    seems_coloured = may_be_coloured & (noise_colour > COLOURED)
+    is_fitted = may_look and noise is None and len(shape) == 2 and min(shape) >= 64
+    if is_fitted and (may_be_coloured if is_thorough else seems_coloured).any():
         raised, weights = level_and_weights(power.mean(1, keepdim=True), passed.mean(1, keepdim=True), shape, level)
+        is_coloured = seems_coloured | (may_be_coloured & (raised > HIDDEN * level) & is_thorough)
         level, weights = torch.where(is_coloured & (raised > level), raised, level), weights.where(is_coloured, 1)
         weights = weights if (weights < 1).any() else None
     detail = gradient(power, level)

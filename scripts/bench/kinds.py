@@ -11,7 +11,7 @@ from numpy.random import Generator
 from PIL import Image
 from scipy import ndimage, signal, stats
 
-from deblur import kernels
+from deblur import kernels, restore
 from training import frames
 from training.camera import Camera, lit
 from training.scenes import printed
@@ -29,7 +29,7 @@ class Case(NamedTuple):
     blurred: np.ndarray
     blur: Any = None  # what `restore` is told
     options: dict[str, Any] = {}
-    command: Callable[[np.ndarray], np.ndarray] | None = None  # in place of `restore`, where a file tells the rest
+    command: Callable[[np.ndarray], np.ndarray] | None = None  # in place of a plain `restore`
 
 
 Kind = Callable[[Generator], Case]
@@ -127,7 +127,8 @@ def _low_white(rng: Generator) -> Case:
     """Lamps that clip at a sensor's own white, under that of the type."""
     pair, white = _blurred(_lamps(rng), kernel := _kernel(rng), 0.004, rng), rng.choice([3895, 16383, 65520])
     sharp, blurred = ((white * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
-    return Case(sharp, blurred, kernel)
+    # Lamps rightly rise over that white, where the sharp picture is clipped too.
+    return Case(sharp, blurred, kernel, command=lambda seen: restore(seen, kernel).image.clip(None, white))
 
 
 def _by_colour(scene: np.ndarray, blurs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -20,6 +20,7 @@ from scipy import ndimage
 from bench.scores import registered_psnr
 from deblur import Deblur, estimate_kernel, kernels, restore
 from deblur.estimate.blur import evidence
+from deblur.estimate.blur.proposals import _is_scattered
 from deblur.estimate.blur.pyramid import Pyramid
 from deblur.kernels.specs import Spec
 
@@ -150,3 +151,9 @@ def test_each_picture_of_a_batch_gets_its_own_kernel():
     assert (found[1, 0] - GAUSSIAN).abs().sum() < 0.1
     expected = torch.stack([pictures[0], restore(pictures[1], found[1, 0]).image])
     torch.testing.assert_close(restore(pictures).image, expected)
+
+
+def test_a_kernel_in_distant_parts_is_a_patterns_and_a_long_path_is_not():
+    parts = torch.zeros(91, 61)
+    parts[5, 20:50] = parts[40:85, 3] = 1
+    assert _is_scattered(parts / parts.sum()) and not _is_scattered(shake(80))

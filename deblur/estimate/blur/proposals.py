@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ...tensors.filters import block_mean, resized, unit_sum
+from ...tensors.filters import block_mean, local_max, resized, unit_sum
 from ..candidates import Candidate
 from . import free_form, support
 from .evidence import weighed
@@ -26,6 +26,8 @@ NEW_STARTS_UNDER = (22, 22, 9, 0, 0)  # the leader's reach
 LIGHT_IF_OVER = -0.2  # cameras blur the light, so a near tie goes to that
 LONGEST_BY_EDGES = (math.inf, math.inf, 24, 0, 12)  # the reach past which no finer level looks at edges
 POLISH_SUPPORT = 0.3  # dB. The judge cannot see the fine structure that the spectrum gave a kernel
+# Of 55 long kernels, those from brickwork had under 0.6 of their weight in one part, and the others over 0.85.
+SCATTERED_SIDE, LEAST_PART, PATTERN_PRICE = 40, 0.7, 5.0  # pixels, a share, and dB
 HARDER_CUT, GENTLE_CUT = 0.12, 0.0075
 
 
@@ -89,7 +91,16 @@ def shakes(pyramid: Pyramid, progress: Callable[[float], None]) -> list[Candidat
         kernel = support.resampled(kernel, 2 * kernel.shape[-1] + 1, 2) if level else kernel
         kernel = polished(pyramid, finer, kernel, in_light, level > 0)
     fine, coarse = (Candidate.of_shake(support.trimmed(one)) for one in (kernel, rough))
-    return [fine, coarse._replace(support=coarse.support - POLISH_SUPPORT)]
+    found = fine, coarse._replace(support=coarse.support - POLISH_SUPPORT)
+    return [one._replace(support=one.support - PATTERN_PRICE * _is_scattered(one.kernel)) for one in found]
+
+
+def _is_scattered(kernel: Tensor) -> bool:
+    """A camera's path hangs together. Heavy parts that lie far apart are the repeats of a pattern, such as bricks."""
+    if (side := max(kernel.shape) | 1) < SCATTERED_SIDE:
+        return False
+    kernel = support.padded(kernel, (side, side))[None, None]
+    return float(support.part_weights(kernel, local_max(kernel, side // 16) > 0).max()) < LEAST_PART
 
 
 def _entrants(pyramid: Pyramid, survivors: list[Proposal], stage: int) -> list[Proposal]:

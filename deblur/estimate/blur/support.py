@@ -55,16 +55,21 @@ def denoised(fit: Tensor, peak_cut: Tensor | float = PEAK_CUT, tails: Tensor | f
 
 def without_islands(kernels: Tensor) -> Tensor:
     """Without the light parts that touch no other."""
-    support, side = kernels > 1e-4 * kernels.amax((2, 3), keepdim=True), kernels.shape[-1]
+    support = kernels > 1e-4 * kernels.amax((2, 3), keepdim=True)
+    parts = part_weights(kernels, support)
+    return unit_sum(kernels * support * (parts >= parts.amax((2, 3), keepdim=True).clamp_max(LEAST_ISLAND)))
+
+
+def part_weights(kernels: Tensor, support: Tensor) -> Tensor:
+    """At each tap, the weight of the connected part of `support` that it lies in."""
+    side = kernels.shape[-1]
     labels = torch.arange(side * side, device=kernels.device).view(side, side) * support
     for _ in range(4 * math.ceil(math.log2(side))):
         # Each tap takes the largest label near it, and then that label's own, which doubles the reach.
         labels = (local_max(labels, 1) * support).flatten(1)
         labels = labels.gather(1, labels).view_as(kernels) * support
     labels, weights = labels.flatten(1), (kernels * support).flatten(1)
-    mass = torch.zeros_like(weights).scatter_add_(1, labels, weights)
-    heavy = mass.gather(1, labels) >= mass.amax(1, keepdim=True).clamp_max(LEAST_ISLAND)
-    return unit_sum((weights * heavy).view_as(kernels))
+    return torch.zeros_like(weights).scatter_add_(1, labels, weights).gather(1, labels).view_as(kernels)
 
 
 def resampled(kernels: Tensor, side: int, zoom: float = 1.0) -> Tensor:
