@@ -12,7 +12,7 @@ from .engine import tiles
 from .engine.coarse_to_fine import is_large_photograph
 from .engine.constraints import meet
 from .engine.formation import Photons
-from .engine.methods import LEAST_ITERATIONS, ROUGH_ITERATIONS, Method
+from .engine.methods import ROUGH_ITERATIONS, Method
 from .engine.solving import squared_error
 from .engine.trace import Trace
 from .estimate.blur.support import stacked
@@ -72,9 +72,6 @@ def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answ
     method = replace(method, from_half_size=is_large_photograph(observation, method))
     if formation.kernel[0, 0].numel() > 1 or method.constraint is not None:
         method = replace(method, most_iterations=ROUGH_ITERATIONS) if group.is_rough else method
-        if formation.field is not None and formation.tone is not None and not group.is_judged:
-            # A camera's kernel moves where a field only fades, and further iterations would fit that error.
-            method = replace(method, most_iterations=LEAST_ITERATIONS)
         image, trace = tiles.run(observation, method, tiles.part_of(progress, 0, 1 + len(group.rivals)))
         if group.is_judged:
             image, restored_share = _judged(image, group, method, progress)

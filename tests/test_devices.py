@@ -18,7 +18,7 @@ needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA de
         {"linear": True},
         {"noise": 0.01, "constraint": vi.Ball(3.0)},
     ],
-    ids=str,
+    ids=lambda options: "-".join(f"{name}={value}".split("<")[0] for name, value in options.items()),
 )
 def test_a_fixed_count_stays_on_the_device_and_reads_nothing_back(options):
     # Fake tensors raise on mixed devices and on any read.
