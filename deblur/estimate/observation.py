@@ -65,7 +65,7 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
             None if given.noise is None else given.noise * slope / units.scale,
             kernel_error,
             given.reads_pixels,
-            given.doubts_kernel,
+            is_thorough=batch.dtype == torch.uint8 and given.doubts_kernel,
         )
         level = noise.noise * units.scale * pooling(batch.shape[1]) / slope
     formation = Formation(given.valid, tone, clipping, kernel, units, noise, spacing, given.field)

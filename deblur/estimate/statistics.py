@@ -19,6 +19,7 @@ EXCESS_TRUST = 0.5  # a reading above that slack may be JPEG's noise or a leak o
 GRAIN_SLACK, MOST_INFLATION = 2, 5  # JPEG smooths the grain, so neither figure is taken at its word
 FINE, PRINT = 0.04, 0.5  # of the Laplacian, for periods under 30 px; and the share of the power that print has there
 MOST_LEAK, QUIETEST_BIAS = 3.0, 1.05  # over the quietest ring, which as the least of 13 reads a little low
+MOST_KURTOSIS = 20  # of second differences. Gaussian noise has 3
 TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from detail
 
 
@@ -114,6 +115,10 @@ def statistics_of(
         may_be_coloured &= is_faded.view_as(level)
     seems_coloured = may_be_coloured & (noise_colour > COLOURED)
     is_fitted = may_look and noise is None and len(shape) == 2 and min(shape) >= 64
+    if is_fitted:  # stars have a spectrum like grain's, but lie in few places
+        bends = sample.detach().mean(1, keepdim=True).diff(n=2, dim=-1).flatten(1).square()
+        is_even = (bends.square().mean(1) < MOST_KURTOSIS * bends.mean(1).square()).view_as(level)
+        may_be_coloured, seems_coloured = may_be_coloured & is_even, seems_coloured & is_even
     if is_fitted and (may_be_coloured if is_thorough else seems_coloured).any():
         raised, weights = level_and_weights(power.mean(1, keepdim=True), passed.mean(1, keepdim=True), shape, level)
         is_coloured = seems_coloured | (may_be_coloured & (raised > HIDDEN * level) & is_thorough)
