@@ -23,7 +23,7 @@ from .priors.base import ConvexPrior, StagedPrior
 from .trace import Trace
 
 Error = Callable[[Tensor], Tensor]
-COARSE_ITERATIONS = 6  # at most: on a grid of half the size, each reaches twice as far
+COARSE_ITERATIONS = 5  # at most: on a grid of half the size, each reaches twice as far
 GROWTH = 30  # a residual that ends this many times larger than it began has diverged
 
 
