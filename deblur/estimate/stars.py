@@ -30,8 +30,9 @@ def star_blur(picture: Tensor, valid: Tensor | None, clipping: float | None, ins
         kernel = measured_kernel(grey.numpy(force=True), clipping or np.inf, insist)
         return None if kernel is None else torch.from_numpy(kernel)
 
-    is_sought = min(frame) >= SMALLEST_FIELD and (insist or _is_mostly_sky(planes.mean(0)))
-    if (kernel := measured(planes.mean(0)) if is_sought else None) is None:
+    mean = planes.mean(0)
+    is_sought = min(frame) >= SMALLEST_FIELD and (insist or _is_mostly_sky(mean))
+    if (kernel := measured(mean) if is_sought else None) is None:
         if insist:
             raise ValueError("no unsaturated star stands alone in the picture; give the blur, such as moffat:FWHM,BETA")
         return None

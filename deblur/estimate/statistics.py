@@ -115,6 +115,7 @@ def statistics_of(
         may_be_coloured &= is_faded.view_as(level)
     seems_coloured = may_be_coloured & (noise_colour > COLOURED)
     is_fitted = may_look and noise is None and len(shape) == 2 and min(shape) >= 64
+    is_fitted = is_fitted and bool((may_be_coloured if is_thorough else seems_coloured).any())
     if is_fitted:  # stars have a spectrum like grain's, but lie in few places
         bends = sample.detach().mean(1, keepdim=True).diff(n=2, dim=-1).flatten(1).square()
         is_even = (bends.square().mean(1) < MOST_KURTOSIS * bends.mean(1).square()).view_as(level)

@@ -8,6 +8,8 @@ from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
+from .blurs import log_uniform
+
 # Enlarging stands in for soft lenses, and shrinking for fine detail.
 ZOOMS = (0.55, 0.75, 1.0, 1.0, 1.3, 1.7)
 GENERATED_SIDE = 256
@@ -73,7 +75,7 @@ def dead_leaves(rng: Generator) -> np.ndarray:
 def lattice(rng: Generator) -> np.ndarray:
     """Bricks, tiles, windows or a fence, seen at a slant. A search may take their repeats for a shake."""
     side = 6 * GENERATED_SIDE
-    width, shade, spread = np.exp(rng.uniform(np.log(30), np.log(220))), rng.uniform(40, 215), rng.uniform(0, 25)
+    width, shade, spread = log_uniform(rng, 30, 220), rng.uniform(40, 215), rng.uniform(0, 25)
     height, stagger = width * np.exp(rng.uniform(-1.2, 1.5)), rng.choice([0, 0.5])
     joint, jitter = rng.uniform(0.03, 0.3) * min(width, height), rng.uniform(0, 0.03) * min(width, height)
     picture = Image.new("L", (side, side), int(np.clip(shade + rng.choice([-1, 1]) * rng.uniform(30, 120), 0, 255)))
