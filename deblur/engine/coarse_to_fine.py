@@ -23,15 +23,15 @@ def is_large_photograph(observation: Observation, method: Method) -> bool:
     picture, noise = observation.picture, observation.formation.noise
     if picture.dtype != torch.uint8 or picture.ndim != 4 or picture.shape[1] != 3 or picture[0, 0].numel() < LARGE:
         return False
-    is_ours = method.prior.is_default and method.solver == "itsegm" and not (method.is_users_own or method.iterations)
+    is_ours = method.is_left_to_us and method.solver == "itsegm" and not method.iterations
     is_plain = observation.reference is None and observation.formation.kernel.shape[1] == 1
     return (is_ours and is_plain and isinstance(noise, Statistics) and noise.weights is None) and arrays.known_true(
         (noise.passband < NARROW).all(), may_sync=True
     )
 
 
-def coarse_to_fine(data: Data, solve: Solve, stored: Callable[[Tensor, bool], Tensor]) -> tuple[Tensor, Trace]:
-    """The picture in stored values, and how the solve went. `stored` is told whether a scene is grey."""
+def coarse_to_fine(data: Data, solve: Solve, stored: Callable[[Tensor, Tensor], Tensor]) -> tuple[Tensor, Trace]:
+    """The picture in stored values, and how the solve went. `stored` takes a scene and its blurred twin."""
     half = Canvas(*_halved(data))
     colours, first = solve(half, None)
     grey = Canvas(*_grey(data)._replace(shape=tuple(2 * side for side in half.shape)))
@@ -40,9 +40,10 @@ def coarse_to_fine(data: Data, solve: Solve, stored: Callable[[Tensor, bool], Te
     brightness, second = solve(grey, start)
     colours, (height, width) = half.crop(colours), data.picture.shape[2:]
     # As JPEG does it. In the light itself, a small error would show beside every dark edge.
-    tint = stored(colours, False) - stored(colours.mean(1, keepdim=True), True)
+    pair = colours, half.crop(half.data)
+    tint = stored(*pair) - stored(*(one.mean(1, keepdim=True) for one in pair))
     tint = interpolate(tint, scale_factor=2.0, mode="bilinear")[..., :height, :width]
-    return tint.add_(stored(grey.crop(brightness), True)), Trace.in_turn([first, second])
+    return tint.add_(stored(grey.crop(brightness), grey.crop(grey.data))), Trace.in_turn([first, second])
 
 
 def _grey(data: Data) -> Data:

@@ -39,6 +39,16 @@ class Poisson:
         )
 
 
+class LogRatio:
+    """Σ Dx log(Dx / v) − Dx, for light above zero. Unlike Poisson's, its curvature does not grow with the misfit."""
+
+    def __init__(self, canvas: Canvas, light: Tensor, darkest: float) -> None:
+        self.canvas, self._logs, self._darkest = canvas, light.log(), darkest
+
+    def gradient(self, blurred: Tensor) -> Tensor:
+        return _one_sided((blurred.clamp_min(self._darkest).log() - self._logs) * self.canvas.observed, self.canvas)
+
+
 def _one_sided(gradient: Tensor, canvas: Canvas) -> Tensor:
     """A clipped pixel has nothing against a brighter scene."""
     return (

@@ -11,6 +11,7 @@ WITHOUT_INERTIA = 0.15  # of the tolerance. With θ near 0.9, Algorithm 3.2's st
 # Inertia takes this many iterations to build up, and until then a small step says nothing of what is left.
 LEAST_ITERATIONS = 4
 MOST_ITERATIONS = 300
+LAMP_ITERATIONS = 12
 ROUGH_ITERATIONS = 5  # at most, under a kernel whose own error outweighs what further ones would gain
 
 
@@ -27,6 +28,11 @@ class Method:
     def is_users_own(self) -> bool:
         """Then every pixel may be tied to every other, in the stored values."""
         return self.constraint is not None or self.prior.is_users_own
+
+    @property
+    def is_left_to_us(self) -> bool:
+        """Then the best picture is wanted, and not the solution of one particular problem."""
+        return self.prior.is_default and not self.is_users_own
 
     @property
     def tolerance(self) -> float:
@@ -74,7 +80,7 @@ SOLVERS = {
     "shehu-iyiola": vi.ShehuIyiola(mu=0.9, alpha=_alpha, shrink=0.5),
     "yang-liu": vi.YangLiu(mu=0.9, alpha=_alpha, step=0.6),
 }
-LAMP_ITSEGM = _itsegm(delta=0.9, theta=0.95, step=0.95)
+CLIPPED_ITSEGM = _itsegm(delta=0.9, theta=0.95, step=0.95)
 # A step near the longest that is safe hardly damps the stiffest modes, which are a fine ripple on flat parts. The tone
 # curve would magnify that in the shadows. An extragradient step damps them best at half that length.
 LIGHT_ITSEGM = _itsegm(delta=0.7, theta=0.95, step=0.6)
@@ -92,9 +98,15 @@ def photon_solver(method: Method, done: int) -> vi.Solver:
     )
 
 
+def lamp_solver(method: Method) -> vi.Solver:
+    if method.solver != "itsegm":
+        return solver_for(method)
+    return vi.InertialTwoSubgradient(0.99, 0.85, 0.6, alpha=_faint_alpha, beta=0.999, xi=_ample_xi, phi=0.0)
+
+
 def solver_for(method: Method, clipped: bool = False, in_light: bool = False) -> vi.Solver:
     if method.solver == "itsegm" and (clipped or in_light or method.constraint is not None):
-        return CONSTRAINED_ITSEGM if method.constraint is not None else LIGHT_ITSEGM if in_light else LAMP_ITSEGM
+        return CONSTRAINED_ITSEGM if method.constraint is not None else LIGHT_ITSEGM if in_light else CLIPPED_ITSEGM
     return SOLVERS[method.solver] if isinstance(method.solver, str) else method.solver
 
 

@@ -12,14 +12,15 @@ from torch import Tensor
 from .. import vi
 from ..tensors import arrays, fourier
 from ..tensors.filters import inpainted, on_last_axes
-from . import photons
+from . import lamps, photons
 from .canvas import Canvas, Data
 from .coarse_to_fine import coarse_to_fine
 from .constraints import meet, on_points
 from .formation import Observation, Photons, Statistics
 from .inequality import Inequality
-from .methods import NEED_PROJECTION, Method, solver_for, stopping
+from .methods import LAMP_ITERATIONS, NEED_PROJECTION, Method, solver_for, stopping
 from .priors.base import ConvexPrior, StagedPrior
+from .shadows import above_black
 from .trace import Trace
 
 Error = Callable[[Tensor], Tensor]
@@ -37,9 +38,11 @@ def solve(
     valid = None if valid is None or arrays.known_true(valid.all()) else valid  # masks cost time
     data = _data(original, valid, observation)
 
-    def values(scene: Tensor, is_grey: bool = False) -> Tensor:
-        units = formation.units
-        light = (units._replace(mean=units.mean.mean(1, keepdim=True)) if is_grey else units).apply(scene)
+    def values(scene: Tensor, blurred: Tensor) -> Tensor:
+        units, noise = formation.units.of_channels(scene.shape[1]), formation.noise
+        light = units.apply(scene)
+        if formation.tone is not None and isinstance(noise, Statistics) and method.is_left_to_us:
+            light = above_black(light, units.apply(blurred), noise.noise * units.scale)
         stored = light if formation.tone is None else formation.tone.to_stored(light)
         return stored if method.constraint is None else meet(method.constraint, stored)
 
@@ -54,10 +57,12 @@ def solve(
         canvas = Canvas(*data)
 
         def error(scene: Tensor) -> Tensor:
-            return squared_error(picture(values(canvas.crop(scene)[inner])), observation.window(core))
+            return squared_error(
+                picture(values(canvas.crop(scene)[inner], data.picture[inner])), observation.window(core)
+            )
 
         scene, trace = _scene(observation, method, canvas, None if observation.reference is None else error, progress)
-        result = values(canvas.crop(scene)[inner])
+        result = values(canvas.crop(scene)[inner], data.picture[inner])
     diverged = trace.diverged | (trace.residual[-1] > GROWTH * trace.residual[0] + 1)
     # Callers that cannot wait for the device get no exception, so the pixels themselves must tell.
     result = result + torch.zeros_like(observation.strength).masked_fill(
@@ -96,6 +101,8 @@ def _scene(
     noise = observation.formation.noise
     if isinstance(noise, Photons):
         return photons.solve(observation, noise, method, canvas, error, progress)
+    if observation.formation.has_lamps:
+        return lamps.solve(observation, method, canvas, method.iterations or LAMP_ITERATIONS, error)
     solve = _in_stages if isinstance(method.prior, StagedPrior) else _variational
     return solve(observation, noise, method, canvas, error)
 
@@ -104,6 +111,8 @@ def _at_one_size(
     observation: Observation, noise: Statistics, method: Method, canvas: Canvas, scene: Tensor | None
 ) -> tuple[Tensor, Trace]:
     """At half the size, or at the full size from the `scene` that that gave."""
+    if observation.formation.has_lamps:
+        return lamps.solve(observation, method, canvas, LAMP_ITERATIONS if scene is None else 1, scene=scene)
     method = replace(method, most_iterations=min(method.most_iterations, COARSE_ITERATIONS) if scene is None else 1)
     return _variational(observation, noise, method, canvas, None, scene)
 
@@ -124,7 +133,7 @@ def _variational(
     regulariser = method.prior.regulariser(observation, noise, canvas)
     if scene is not None:
         guess = fourier.forward(scene, canvas.shape)
-    elif noise.weights is not None and method.prior.is_default and not method.is_users_own:
+    elif noise.weights is not None and method.is_left_to_us:
         canvas, guess = canvas.whitened(noise.weights, regulariser.first_penalty)
     else:
         guess = canvas.first_guess(regulariser.first_penalty)

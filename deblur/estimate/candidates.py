@@ -27,6 +27,7 @@ class Candidate(NamedTuple):
     support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
     is_exact: bool = False  # the spectrum leaves no doubt of it
     by_channel: Tensor | None = None  # (C, h, w), where the colours differ; `kernel` is then a typical one
+    has_lamps: bool = False  # as in `Formation`
 
     @classmethod
     def of(cls, spec: Spec) -> "Candidate":
@@ -55,6 +56,12 @@ class Candidate(NamedTuple):
     def kernels(self) -> Tensor:
         """(1 or C, h, w)."""
         return self.kernel[None] if self.by_channel is None else self.by_channel
+
+    def for_lamps(self) -> "Candidate":
+        return self._replace(has_lamps=True, gentleness=1.0)
+
+    def gentle(self) -> "Candidate":
+        return self._replace(has_lamps=False, gentleness=GENTLE)
 
     def trusted(self) -> "Candidate":
         return self._replace(kernel_error=min(self.kernel_error, TRUSTED_ERROR))

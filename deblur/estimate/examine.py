@@ -94,13 +94,14 @@ def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, 
     )
 
 
-def _under(candidate: Candidate, given: Given, frame: Sequence[int]) -> Given:
+def _under(candidate: Candidate, given: Given, method: Method, frame: Sequence[int]) -> Given:
     like = given.strength
     return given._replace(
         kernel=candidate.kernels.to(like)[None],
         field=None if candidate.grid is None else PlacedGrid.over(candidate.grid.to(like), frame),
         kernel_error=torch.full_like(like, candidate.kernel_error) if candidate.kernel_error else None,
         strength=like * candidate.gentleness,
+        has_lamps=candidate.has_lamps and method.prior.is_for_photographs and not method.is_users_own,
     )
 
 
@@ -126,7 +127,7 @@ def _examined(
         picture, own = _rows(batch, which), selected(given._replace(valid=valid), which)._replace(photons=kind.photons)
         if kind.is_sharpened and own.kernel is not None:
             own = own._replace(kernel=with_mask(own.kernel))
-        versions = [(_under(one, own, picture.shape[2:]), one.in_light) for one in guesses] or [(own, None)]
+        versions = [(_under(one, own, method, picture.shape[2:]), one.in_light) for one in guesses] or [(own, None)]
         (observation, noise), *others = [
             observed(
                 *(channels_as_pictures(picture, version) if kind.channels_apart else (picture, version)),

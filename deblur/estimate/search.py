@@ -65,13 +65,12 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
         # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
         scores += audition.scores(_fields(pyramid, scores), single.level * (single.trust > LIKELY))
+    if (leader := best(scores)).trust < AGREEMENT:
+        scores += audition.scores(_other_solves(leader.candidate, given), leader.level)
     if not _helps(leader := best(scores), scores, odds):
         return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
     if leader.trust >= AGREEMENT:
         leader = leader._replace(candidate=leader.candidate.trusted())
-    elif leader.candidate.gentleness < GENTLE:
-        scores += audition.scores([leader.candidate._replace(gentleness=GENTLE)])
-        leader = best([leader, scores[-1]])
     chosen = tuple(one.candidate for one in (leader, *survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)))
     return Estimate((single if single_helps else leader).candidate.kernel, chosen, True, not _is_plainly_right(leader))
 
@@ -110,8 +109,14 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
         # The spectrum cannot tell a path from its mirror image, and soft edges hardly can.
         turns = [way for one in turning_fields(pyramid, hint) for way in (one, one.flip(2, 3))]
         fields += [Candidate.of_field(one, is_shake=True) for one in turns]
-        fields += [Candidate.of_field(one, is_shake=True) for one in streak_fields(pyramid)]
+        fields += [Candidate.of_field(one, is_shake=True).for_lamps() for one in streak_fields(pyramid)]
     return fields
+
+
+def _other_solves(leader: Candidate, given: Given) -> list[Candidate]:
+    """The same blur, solved in ways that mind its errors less."""
+    others = [leader.gentle()] * (leader.gentleness < GENTLE)
+    return others + [leader.for_lamps()] * (given.white is not None and not leader.has_lamps)
 
 
 def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:

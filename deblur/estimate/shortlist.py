@@ -29,7 +29,7 @@ PARTS = 4  # along each side of a crop, whose gains are kept apart
 RIVAL_TRUST = 0.75  # of the leader's
 TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
 BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
-QUICK = Method(TotalVariationPrior(), iterations=3)
+QUICK, QUICK_FOR_LAMPS = 3, 7  # iterations
 
 
 class Score(NamedTuple):
@@ -84,15 +84,17 @@ class Audition:
         return light if best(light).merit - best(stored).merit + TONE_WEIGHT * lead > 0 else stored
 
     def scores(self, candidates: Sequence[Candidate], least_level: int = 0) -> list[Score]:
-        """In the same order. Those that are alike in scale and tone curve are solved as one batch."""
+        """In the same order. Those that are alike in scale, tone curve and solve are solved as one batch."""
         kinds, found = defaultdict(list), dict[int, Score]()
         candidates = [
             one._replace(in_light=self._given.linear is not False) if one.in_light is None else one
             for one in candidates
         ]
         for n, one in enumerate(candidates):
-            kinds[max(level_for(one.kernel, self._picture.shape[2:]), least_level), one.in_light].append(n)
-        for (level, _), numbers in kinds.items():
+            kinds[max(level_for(one.kernel, self._picture.shape[2:]), least_level), one.in_light, one.has_lamps].append(
+                n
+            )
+        for (level, *_), numbers in kinds.items():
             crops = self._crops[level] = self._crops.get(level) or self._busy_crops(level)
             found.update(zip(numbers, self._scores([candidates[n] for n in numbers], crops, level), strict=True))
         return [found[n] for n in range(len(candidates))]
@@ -112,9 +114,11 @@ class Audition:
             photons=False,
             strength=by_row([one.gentleness for one in candidates]),
             kernel_error=by_row([one.kernel_error for one in candidates]),
+            has_lamps=candidates[0].has_lamps,
         )
         observation, _ = observed(crops.grey.repeat(len(candidates), 1, 1, 1), given, in_light, self._clipping)
-        restored = tiles.run(observation, QUICK, lambda share: None)[0]
+        method = Method(TotalVariationPrior(), iterations=QUICK_FOR_LAMPS if given.has_lamps else QUICK)
+        restored = tiles.run(observation, method, lambda share: None)[0]
         restored = restored.clamp(0, self._given.white) if self._given.white else restored
         grey, results = self._greys(crops.grey), self._greys(restored)
         said = judged(grey.repeat(len(candidates), 1, 1, 1), results)
@@ -178,7 +182,12 @@ def best(scores: Sequence[Score]) -> Score:
 def survivors(leader: Score, scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
     """Each that adds at least `least_gain` to the mix of the leader and those before it."""
     # At the leader's size a longer blur is past judging, and where a far worse guess seems right, that is luck.
-    scores = [one for one in scores if one.level <= leader.level and one.trust >= RIVAL_TRUST * leader.trust]
+    scores = [
+        one
+        for one in scores
+        if one.level <= leader.level
+        and (one.trust >= RIVAL_TRUST * leader.trust or one.candidate.kernel is leader.candidate.kernel)
+    ]
     chosen, reached = list[Score](), leader.gains.clamp_min(0)
     while len(chosen) < most:
         added = [float((one.gains - reached).clamp_min(0).sum()) for one in scores]

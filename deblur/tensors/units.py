@@ -41,6 +41,10 @@ class Units(NamedTuple):
     def scale(self) -> Tensor:
         return self.peak * self.contrast
 
+    def of_channels(self, count: int) -> "Units":
+        """Those of the channels' mean, if that is all that is left of a picture."""
+        return self if count == self.mean.shape[1] else self._replace(mean=self.mean.mean(1, keepdim=True))
+
     def remove(self, batch: Tensor) -> Tensor:
         return (batch.to(self.mean) / self.peak).sub_(self.mean).div_(self.contrast)
 

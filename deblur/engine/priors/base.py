@@ -26,6 +26,7 @@ class Prior:
     counts_photons = False  # it measures photon noise itself, and takes no other
     is_default = False  # the examination may put a better one in its place
     is_users_own = False  # it sees whole pictures in their stored values, and its minimum is wanted exactly
+    is_for_photographs = False  # a candidate for lamps may stand in for it
     is_smooth = True  # the scene is no set of points
     photon_iterations: int | None = None  # where they differ from the usual
 

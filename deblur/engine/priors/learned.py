@@ -15,6 +15,7 @@ _WEIGHTS = StoredWeights(Path(__file__).with_name("learned.safetensors"))
 
 class Learned(StagedPrior):
     name = "learned"
+    is_for_photographs = True
 
     def check(self, has_solver: bool, noise: object, volume: bool) -> None:
         if has_solver:
