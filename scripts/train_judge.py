@@ -27,6 +27,7 @@ def main() -> None:
     given = parser.parse_args()
 
     import numpy as np
+    from PIL import Image
 
     from training.lessons import LESSONS
     from training.shots import Album
@@ -38,8 +39,8 @@ def main() -> None:
             paths = [path for folder in given.images for path in sorted(folder.iterdir()) if formats.by_suffix(path)]
             if len(paths) < 2:
                 raise ValueError("training needs at least two pictures, since one is held out")
-            album = Album([path for n, path in enumerate(paths) if n % HELD_OUT], rng, GENERATED)
-            others = Album(paths[::HELD_OUT], rng, generated=2)
+            album = Album((Image.open(path) for n, path in enumerate(paths) if n % HELD_OUT), rng, GENERATED)
+            others = Album(map(Image.open, paths[::HELD_OUT]), rng, generated=2)
         with naming(given.output):
             folder, count = given.output / f"{lesson.name}-{given.seed}", min(given.examples, VALIDATION_EXAMPLES)
             held_out = examples(lesson, others, folder / "held-out", range(count), given.seed + 1)

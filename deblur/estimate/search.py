@@ -65,8 +65,13 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
         # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
         scores += audition.scores(_fields(pyramid, scores), single.level * (single.trust > LIKELY))
-    if (leader := best(scores)).trust < AGREEMENT:
-        scores += audition.scores(_other_solves(leader.candidate, given), leader.level)
+    # The same blurs, solved in ways that mind their errors less.
+    if (usual := best([one for one in scores if not one.candidate.has_lamps])).trust < AGREEMENT and given.white:
+        scores += audition.scores([usual.candidate.for_lamps()], usual.level)
+    leader = best(scores)
+    if leader.candidate.gentleness < GENTLE and (leader.trust < AGREEMENT or leader.candidate.has_lamps):
+        if not any(one.candidate.kernel is leader.candidate.kernel and one.candidate.gentleness == GENTLE for one in scores):
+            scores += audition.scores([leader.candidate.gentle()], leader.level)
     if not _helps(leader := best(scores), scores, odds):
         return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
     if leader.trust >= AGREEMENT:
@@ -111,12 +116,6 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
         fields += [Candidate.of_field(one, is_shake=True) for one in turns]
         fields += [Candidate.of_field(one, is_shake=True).for_lamps() for one in streak_fields(pyramid)]
     return fields
-
-
-def _other_solves(leader: Candidate, given: Given) -> list[Candidate]:
-    """The same blur, solved in ways that mind its errors less."""
-    others = [leader.gentle()] * (leader.gentleness < GENTLE)
-    return others + [leader.for_lamps()] * (given.white is not None and not leader.has_lamps)
 
 
 def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:

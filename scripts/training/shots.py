@@ -1,7 +1,6 @@
 """Simulated photographs, each with the steady and focused shot that it should have been."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +28,8 @@ class Shot(NamedTuple):
 class Album:
     """Grey scenes: photographs, shapes, print, lattices and blank surfaces."""
 
-    def __init__(self, paths: Sequence[Path], rng: Generator, generated: int) -> None:
-        self.photographs = [version for path in paths for version in _versions(Image.open(path).convert("L"))]
+    def __init__(self, pictures: Iterable[Image.Image], rng: Generator, generated: int) -> None:
+        self.photographs = [version for picture in pictures for version in _versions(picture.convert("L"))]
         kinds = dead_leaves, printed, printed, lattice, lattice
         self.generated = [draw(rng)[..., 0] for _ in range(generated) for draw in kinds]
 
@@ -48,13 +47,14 @@ class Album:
         crop = np.rot90(crop.T if rng.random() < 0.5 else crop, int(rng.integers(4)))
         return 1 - crop if rng.random() < (0.3 if pool is self.generated else 0.05) else crop
 
-    def shot(self, rng: Generator, side: int, spread: Spread, uneven: bool = True) -> Shot:
+    def shot(self, rng: Generator, side: int, spread: Spread, uneven: bool = True, lighting: float | None = None) -> Shot:
+        """`lighting` is the `kind` of `lit`."""
         camera = Camera.drawn(rng)
         camera = camera._replace(zoom=side / (sensor := round(side / camera.zoom)))
         spreads, share = _parts(spread, sensor, rng) if uneven and camera.gamma != 1 else ([spread], np.zeros(()))
         kernels = [one.kernel(1 / camera.zoom) for one in spreads]
         margin = max(map(len, kernels)) // 2
-        light = lit(self.scene(rng, sensor + 2 * margin), camera.gamma, rng)
+        light = lit(self.scene(rng, sensor + 2 * margin), camera.gamma, rng, lighting)
         layers = [signal.fftconvolve(light, np.pad(one, margin - len(one) // 2), "valid") for one in kernels]
         blurred = (layers[0] + share * (layers[-1] - layers[0])).astype(np.float32)
         share = ndimage.zoom(share, camera.zoom, order=0, mode="nearest") if share.ndim else np.zeros((side, side))

@@ -9,12 +9,14 @@ from scipy import ndimage
 
 from deblur.accept import accept
 from deblur.engine import tiles
+from deblur.engine.methods import LAMP_ITERATIONS
 from deblur.estimate.blur.parametric import fitted_blurs
 from deblur.estimate.blur.proposals import shakes
 from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.field.streaks import streak_fields
 from deblur.estimate.field.turn import turning_fields
 from deblur.estimate.observation import clipping_levels, observed
+from deblur.estimate.shortlist import QUICK, QUICK_FOR_LAMPS
 from deblur.judge.mixing import level_for
 from deblur.kernels import Field
 from deblur.tensors.colour import ToneCurve
@@ -24,10 +26,11 @@ from .blurs import log_uniform, mistaken
 from .shots import Album, Shot
 from .spreads import NO_BLUR, Spread, any_blur, path, round_blur
 
-SIDE, SEARCHED_SIDE, TURNED_SIDE = 224, 352, 448
+SIDE, STREAKED_SIDE, SEARCHED_SIDE, TURNED_SIDE = 224, 288, 352, 448
 CANDIDATES = 4
 # A real search is slow, but its kernels fit the picture's own accidents as no others do.
-SEARCHED_SHARE, TURNED_SHARE = 0.27, 0.03
+SEARCHED_SHARE, TURNED_SHARE, STREAKED_SHARE = 0.27, 0.03, 0.2
+LAMP_SHARE, OF_STREAKS = 0.25, 0.8  # of the candidates, which are solved as for lamps
 
 
 @torch.no_grad()
@@ -41,13 +44,20 @@ def trial(album: Album, rng: Generator) -> np.ndarray:
     elif kind < TURNED_SHARE + SEARCHED_SHARE:
         shot = album.shot(rng, SEARCHED_SIDE, spread)
         blurs = [*(found := _searched(shot, with_fields=False)), found[0], _guess(shot.spreads[0], rng)][:CANDIDATES]
+    elif kind > 1 - STREAKED_SHARE:  # half of them by day, when the marks that pass for streaks are something else
+        spread = spread if rng.random() < 0.4 else path(rng, log_uniform(rng, 6, 45))
+        shot = album.shot(rng, STREAKED_SIDE, spread, lighting=rng.uniform(0.8, 1) if rng.random() < 0.5 else None)
+        blurs = [*map(Field, streak_fields(_pyramid(shot))[-1:]), path(rng, log_uniform(rng, 8, 45)).kernel()]
+        blurs[:0] = [_guess(shot.spreads[0], rng) for _ in range(CANDIDATES - len(blurs))]
     else:
         shot = album.shot(rng, SIDE + 64 * (spread.size > 10), spread)
         blurs = [_guess(shot.spreads[rng.integers(len(shot.spreads))], rng) for _ in range(CANDIDATES)]
         if rng.random() < 0.5:  # so that it also learns to choose between weights and tone curves
             blurs[1] = blurs[0]
     prior = "learned" if rng.random() < 0.03 else "tv"
-    layers = np.stack([shot.sharp, shot.blurred, *(restored(shot, blur, prior, rng) for blur in blurs)])
+    lamps = rng.random(CANDIDATES) < (OF_STREAKS if kind > 1 - STREAKED_SHARE else LAMP_SHARE)
+    results = (restored(shot, blur, prior, rng, bool(one)) for blur, one in zip(blurs, lamps, strict=True))
+    layers = np.stack([shot.sharp, shot.blurred, *results])
     if level_for(torch.as_tensor(blurs[0]), shot.sharp.shape) and len(shot.sharp) >= 256:  # as it is judged at work
         return block_mean(torch.from_numpy(layers)[None].float(), 2)[0].round().byte().numpy()
     return layers
@@ -80,8 +90,12 @@ def _guess(true: Spread, rng: Generator) -> np.ndarray:
     return kernel / kernel.sum()
 
 
+def _pyramid(shot: Shot) -> Pyramid:
+    return Pyramid(torch.from_numpy(shot.blurred)[None, None], None, ToneCurve(255), 251, torch.device("cpu"))
+
+
 def _searched(shot: Shot, with_fields: bool) -> list[np.ndarray | Field]:
-    pyramid = Pyramid(torch.from_numpy(shot.blurred)[None, None], None, ToneCurve(255), 251, torch.device("cpu"))
+    pyramid = _pyramid(shot)
     kernel, rough = (one.kernel for one in shakes(pyramid, lambda share: None))
     if with_fields:
         return [kernel.numpy(), *map(Field, turning_fields(pyramid, kernel) + streak_fields(pyramid))]
@@ -89,12 +103,13 @@ def _searched(shot: Shot, with_fields: bool) -> list[np.ndarray | Field]:
     return [kernel.numpy(), rough.numpy(), *fits[:1]]
 
 
-def restored(shot: Shot, blur: np.ndarray | Field, prior: str, rng: Generator) -> np.ndarray:
-    request = accept(shot.blurred, blur, prior=prior, strength=log_uniform(rng, 0.35, 5))
+def restored(shot: Shot, blur: np.ndarray | Field, prior: str, rng: Generator, has_lamps: bool = False) -> np.ndarray:
+    request = accept(shot.blurred, blur, prior=prior, strength=1 if has_lamps else log_uniform(rng, 0.35, 5))
     assert request.given.kernel is not None
     error = torch.full((1, 1, 1, 1), rng.uniform(0.07, 0.22) * (rng.random() < 0.5))
-    given = request.given._replace(kernel=request.given.kernel[None, None], kernel_error=error)
-    in_light = bool(rng.random() < (0.4 if shot.camera.gamma == 1 else 0.6))
+    given = request.given._replace(kernel=request.given.kernel[None, None], kernel_error=error, has_lamps=has_lamps)
+    in_light = bool(rng.random() < (0.4 if shot.camera.gamma == 1 else 0.9 if has_lamps else 0.6))
     observation, _ = observed(request.batch, given, in_light, clipping_levels(request.batch, given)[0])
-    method = replace(request.method, iterations=None if prior == "learned" else int(rng.choice([3, 4, 5, 8])))
+    counts = (QUICK_FOR_LAMPS, LAMP_ITERATIONS) if has_lamps else (QUICK, 4, 5, 8)
+    method = replace(request.method, iterations=None if prior == "learned" else int(rng.choice(counts)))
     return tiles.run(observation, method, lambda share: None)[0][0, 0].numpy()

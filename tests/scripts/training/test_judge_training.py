@@ -16,7 +16,7 @@ from training.spreads import NO_BLUR, round_blur
 @pytest.fixture
 def album(tmp_path):
     Image.fromarray(to_bytes(camera(400))).save(tmp_path / "a.png")
-    return Album([tmp_path / "a.png"], np.random.default_rng(0), generated=1)
+    return Album([Image.open(tmp_path / "a.png")], np.random.default_rng(0), generated=1)
 
 
 @pytest.mark.parametrize("name", LESSONS)
