@@ -65,17 +65,10 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
         # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
         scores += audition.scores(_fields(pyramid, scores), single.level * (single.trust > LIKELY))
-    # The same blurs, solved in ways that mind their errors less.
-    if (usual := best([one for one in scores if not one.candidate.has_lamps])).trust < AGREEMENT and given.white:
-        scores += audition.scores([usual.candidate.for_lamps()], usual.level)
-    leader = best(scores)
-    if leader.candidate.gentleness < GENTLE and (leader.trust < AGREEMENT or leader.candidate.has_lamps):
-        if not any(one.candidate.kernel is leader.candidate.kernel and one.candidate.gentleness == GENTLE for one in scores):
-            scores += audition.scores([leader.candidate.gentle()], leader.level)
+    scores += _other_solves(audition, scores, may_have_lamps=given.white is not None)
     if not _helps(leader := best(scores), scores, odds):
         return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
-    if leader.trust >= AGREEMENT:
-        leader = leader._replace(candidate=leader.candidate.trusted())
+    leader = leader._replace(candidate=leader.candidate.trusted()) if _is_trusted(leader) else leader
     chosen = tuple(one.candidate for one in (leader, *survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)))
     return Estimate((single if single_helps else leader).candidate.kernel, chosen, True, not _is_plainly_right(leader))
 
@@ -118,6 +111,18 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
     return fields
 
 
+def _other_solves(audition: Audition, scores: Sequence[Score], may_have_lamps: bool) -> list[Score]:
+    """The best blurs again, solved in ways that mind their errors less."""
+    usual, others = best([one for one in scores if not one.candidate.has_lamps]), []
+    if may_have_lamps and usual.trust < AGREEMENT:
+        others += audition.scores([usual.candidate.for_lamps()], usual.level)
+    leader = best([*scores, *others])
+    plain = usual if leader.candidate.kernel is usual.candidate.kernel else leader
+    if plain.candidate.has_lamps or (plain.candidate.gentleness < GENTLE and not _is_trusted(leader)):
+        others += audition.scores([leader.candidate.gentle()], leader.level)
+    return others
+
+
 def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
     """All disks go on, since a few crops do not show every depth."""
     fits = [one for one in fitted if one.is_round]
@@ -133,6 +138,11 @@ def _disks() -> list[Candidate]:
 
 def _is_plainly_right(score: Score) -> bool:
     return score.trust > LIKELY and score.gain > GREAT_GAIN
+
+
+def _is_trusted(score: Score) -> bool:
+    is_one_plain_kernel = score.candidate.grid is None and not score.candidate.has_lamps
+    return score.trust >= AGREEMENT or (is_one_plain_kernel and _is_plainly_right(score))
 
 
 def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:
