@@ -15,8 +15,14 @@ def require_writable(path: Path) -> None:
         raise PermissionError(errno.EACCES, "its folder is read-only")
 
 
+def _holds(path: Path, data: bytes) -> bool:
+    """By its digest, since a large file should not be in memory twice."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest() == hashlib.sha256(data).digest()
+
+
 def write_atomically(path: Path, data: bytes, overwrite: bool) -> None:
-    if path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data:
+    if path.is_file() and path.stat().st_size == len(data) and _holds(path, data):
         return  # a killed run got this far
     path.parent.mkdir(parents=True, exist_ok=True)
     # The name is fixed by the target's, so a resumed run clears what a killed one left.

@@ -24,6 +24,7 @@ MODELS = {
     PHOTOMETRIC.SEPARATED: ("cmyk", 4),
 }
 PHOTOMETRICS = {"grey": "minisblack", "bands": "minisblack", "rgb": "rgb", "cmyk": "separated"}
+BANDS = 64  # in which a page is handed to tifffile
 CLASSIC_BYTES = 2**32 - 2**27
 DNG_VERSION, RAW_MODELS = 50706, (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 
@@ -183,14 +184,21 @@ def _write_page(writer: Any, page: Page, stack: bool) -> None:
     count, planar = samples.shape[2] if samples.ndim == 3 else 1, native.planar and samples.ndim == 3
     extra += ["unspecified"] * (count - len(extra) - {"rgb": 3, "cmyk": 4}.get(page.model, 1))
     packed = page.bits > 1  # tifffile cannot compress these
+    # ImageJ takes an uncompressed stack to be one block, which pages written one by one are not.
+    compressed = (native.compressed or stack) and not packed
+    samples = np.moveaxis(samples, 2, 0) if planar else samples
+    # Given a whole page, tifffile would make a copy of it.
+    stored = samples.dtype.newbyteorder(writer.tiff.byteorder)
+    bands = (band.astype(stored, copy=False) for band in np.array_split(samples, min(len(samples), BANDS)))
     writer.write(
-        np.moveaxis(samples, 2, 0) if planar else samples,
+        samples if compressed or page.bits else bands,
+        shape=samples.shape,
+        dtype=samples.dtype,
         photometric="miniswhite" if native.inverted else PHOTOMETRICS[page.model],
         planarconfig=None if count == 1 else "separate" if planar else "contig",
         extrasamples=extra or None,
         bitspersample=page.bits if packed else None,
-        # ImageJ takes an uncompressed stack to be one block, which pages written one by one are not.
-        compression="zlib" if (native.compressed or stack) and not packed else None,
+        compression="zlib" if compressed else None,
         metadata=None,
         **tiff_tags.write_options(writer, page.metadata, native),
     )
