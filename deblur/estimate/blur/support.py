@@ -68,8 +68,9 @@ def part_weights(kernels: Tensor, support: Tensor) -> Tensor:
         # Each tap takes the largest label near it, and then that label's own, which doubles the reach.
         labels = (local_max(labels, 1) * support).flatten(1)
         labels = labels.gather(1, labels).view_as(kernels) * support
-    labels, weights = labels.flatten(1), (kernels * support).flatten(1)
-    return torch.zeros_like(weights).scatter_add_(1, labels, weights).gather(1, labels).view_as(kernels)
+    # In whole numbers, since CUDA adds in no fixed order.
+    labels, weights = labels.flatten(1), (kernels * support * 2**40).flatten(1).long()
+    return (torch.zeros_like(weights).scatter_add_(1, labels, weights).gather(1, labels) / 2**40).view_as(kernels)
 
 
 def resampled(kernels: Tensor, side: int, zoom: float = 1.0) -> Tensor:
