@@ -65,8 +65,8 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
         # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
         scores += audition.scores(_fields(pyramid, scores), single.level * (single.trust > LIKELY))
-    scores += _other_solves(audition, scores, may_have_lamps=given.white is not None)
-    if not _helps(leader := best(scores), scores, odds):
+    tried, scores = scores, _with_other_solves(audition, scores, may_have_lamps=given.white is not None)
+    if not _helps(leader := best(scores), tried + scores, odds):
         return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
     leader = leader._replace(candidate=leader.candidate.trusted()) if _is_trusted(leader) else leader
     chosen = tuple(one.candidate for one in (leader, *survivors(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)))
@@ -111,16 +111,18 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
     return fields
 
 
-def _other_solves(audition: Audition, scores: Sequence[Score], may_have_lamps: bool) -> list[Score]:
+def _with_other_solves(audition: Audition, scores: list[Score], may_have_lamps: bool) -> list[Score]:
     """The best blurs again, solved in ways that mind their errors less."""
-    usual, others = best([one for one in scores if not one.candidate.has_lamps]), []
-    if may_have_lamps and usual.trust < AGREEMENT:
-        others += audition.scores([usual.candidate.for_lamps()], usual.level)
-    leader = best([*scores, *others])
+    usual = best([one for one in scores if not one.candidate.has_lamps])
+    if may_have_lamps and (usual.trust < AGREEMENT or usual.candidate.gentleness == GENTLE):
+        scores = scores + audition.scores([usual.candidate.for_lamps()], usual.level)
+        if best(scores) is usual and usual.trust < LIKELY and not usual.candidate.is_round:
+            return scores[-1:]  # under so poor a kernel, what the judge keeps of the usual solve is blotchy
+    leader = best(scores)
     plain = usual if leader.candidate.kernel is usual.candidate.kernel else leader
     if plain.candidate.has_lamps or (plain.candidate.gentleness < GENTLE and not _is_trusted(leader)):
-        others += audition.scores([leader.candidate.gentle()], leader.level)
-    return others
+        return scores + audition.scores([leader.candidate.gentle()], leader.level)
+    return scores
 
 
 def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
