@@ -188,12 +188,14 @@ def _write_page(writer: Any, page: Page, stack: bool) -> None:
     compressed = (native.compressed or stack) and not packed
     samples = np.moveaxis(samples, 2, 0) if planar else samples
     # Given a whole page, tifffile would make a copy of it.
-    stored = samples.dtype.newbyteorder(writer.tiff.byteorder)
-    bands = (band.astype(stored, copy=False) for band in np.array_split(samples, min(len(samples), BANDS)))
+    bands = iter(np.array_split(samples, min(len(samples), BANDS)))
+    data = (
+        {"data": samples}
+        if compressed or page.bits
+        else {"data": bands, "shape": samples.shape, "dtype": samples.dtype}
+    )
     writer.write(
-        samples if compressed or page.bits else bands,
-        shape=samples.shape,
-        dtype=samples.dtype,
+        **data,
         photometric="miniswhite" if native.inverted else PHOTOMETRICS[page.model],
         planarconfig=None if count == 1 else "separate" if planar else "contig",
         extrasamples=extra or None,

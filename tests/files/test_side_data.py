@@ -231,3 +231,10 @@ def test_samples_count_alike_in_every_format_and_before_any_is_read(cli):
     with open("b.npy", "wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": (10**6, 10**6)})
     assert "cut off" in cli("b.npy").err
+
+
+def test_a_big_endian_page_is_written_in_bands_unharmed(cli):
+    tifffile.imwrite("a.tif", DEEP, byteorder=">")
+    tifffile.imwrite("b.tif", DEEP, byteorder="<")
+    cli("a.tif", "b.tif", *BLUR)
+    assert np.array_equal(tifffile.imread("a_restored.tif"), tifffile.imread("b_restored.tif"))
