@@ -48,7 +48,7 @@ def answer(request: Request, progress: Progress = silent) -> Answer:
     with arrays.full_precision(given.strength.device):
         groups = examine(batch, given, request.method, lambda share: progress("examining", share))
         parts = [
-            _solved(group, request, tiles.part_of(lambda share: progress("solving", share), n, len(groups)))
+            solved(group, request, tiles.part_of(lambda share: progress("solving", share), n, len(groups)))
             for n, group in enumerate(groups)
         ]
         whole = parts[0] if len(parts) == 1 else _in_order(parts, groups, estimated=given.kernel is None)
@@ -57,7 +57,7 @@ def answer(request: Request, progress: Progress = silent) -> Answer:
     return whole._replace(kernel=whole.kernel[None, None]) if given.kernel is None and len(parts) == 1 else whole
 
 
-def _solved(group: Examined, request: Request, progress: tiles.Progress) -> Answer:
+def solved(group: Examined, request: Request, progress: tiles.Progress) -> Answer:
     observation, count, formation = group.observation, len(group.numbers), group.observation.formation
     apart, zeros = len(observation.picture) // count, torch.zeros_like(observation.strength).view(1, -1)
     if request.reference is not None:

@@ -1,7 +1,6 @@
 """The gain in dB on each kind of picture, beside the stored baseline, so that no gain hides a loss."""
 
 import ast
-import importlib
 import json
 import sys
 import zlib
@@ -9,6 +8,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from bench import constants
 from deblur.cli.arguments import Parser
 
 BASELINE = Path(__file__).with_name("bench") / "quality.json"
@@ -37,17 +37,6 @@ def gains(name: str) -> list[float]:
     return found
 
 
-def override(setting: str) -> None:
-    """Also in each module that has imported the constant."""
-    place, text = setting.split("=")
-    module, name = place.rsplit(".", 1)
-    importlib.import_module("deblur.restoration")
-    old, new = getattr(importlib.import_module(f"deblur.{module}"), name), ast.literal_eval(text)
-    for other in [one for key, one in sys.modules.items() if key.startswith("deblur.")]:
-        if vars(other).get(name) is old:
-            setattr(other, name, new)
-
-
 def main() -> int:
     parser = Parser(description=__doc__)
     parser.add_argument("words", nargs="*", help="run only the kinds whose names hold one of these")
@@ -64,7 +53,8 @@ def main() -> int:
         parser.error("the baseline is of the constants as they are, so --record takes no --set")
     for setting in given.set:
         try:
-            override(setting)
+            place, text = setting.split("=")
+            constants.replace(place, ast.literal_eval(text))
         except (ImportError, AttributeError, ValueError, SyntaxError) as error:
             parser.error(f"--set {setting}: {error}")
 

@@ -16,6 +16,7 @@ def main() -> None:
     add("images", type=Path, help="a folder of at least two sharp pictures")
     add("-o", "--output", type=Path, default=Path("runs/prior"), metavar="DIR", help="default: %(default)s")
     add("--start", type=Path, metavar="WEIGHTS", help="a learned.safetensors to train further (default: new weights)")
+    add("--camera", action="store_true", help="train the weights for real photographs, camera.safetensors")
     add("--steps", type=positive(int), default=6500, help="default: %(default)s")
     add("--seed", type=positive(int, or_zero=True), default=0)
     add(
@@ -36,7 +37,7 @@ def main() -> None:
         if len(photographs) < 2:
             raise FileError(given.images, "training needs at least two pictures, since one is held out")
         device = str(Rank().device(given.device))
-        best = train(photographs, given.output, given.steps, given.seed, given.every, device, given.start)
+        best = train(photographs, given.output, given.steps, given.seed, given.every, device, given.start, given.camera)
     except FileError as error:
         sys.exit(f"{parser.prog}: error: {error}")
     print(f"{given.output / 'learned.safetensors'}: {best:.2f} dB on the held-out pictures")

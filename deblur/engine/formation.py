@@ -45,6 +45,7 @@ class Formation(NamedTuple):
     noise: Statistics | Photons
     spacing: tuple[float, ...]  # between samples along each axis, relative to the last
     field: PlacedGrid | None = None  # where the blur varies; `kernel` is then the middle one
+    is_rough: bool = False  # a camera's file, under a doubted kernel or a field
     has_lamps: bool = False  # so bright that the error of a rough kernel would ring round them
 
 

@@ -12,10 +12,10 @@ import torch
 from torch import Tensor
 
 from .. import vi
+from ..tensors.units import Units
 from .canvas import Canvas
 from .data_terms import LogRatio
-from .formation import Observation
-from .methods import Method, lamp_solver
+from .methods import LAMP_ITERATIONS, lamp_solver
 from .priors.tv import TotalVariation
 from .trace import Trace
 
@@ -24,14 +24,15 @@ CURVATURE, EDGE = 0.15, 0.035  # total variation's λ/ε, and its ε in u, where
 
 
 def solve(
-    observation: Observation,
-    method: Method,
     canvas: Canvas,
-    iterations: int,
+    units: Units,
+    strength: Tensor,
+    solver: str | vi.Solver = "itsegm",
+    iterations: int = LAMP_ITERATIONS,
     error: Callable[[Tensor], Tensor] | None = None,
     scene: Tensor | None = None,
 ) -> tuple[Tensor, Trace]:
-    units = observation.formation.units.of_channels(canvas.data.shape[1])
+    units = units.of_channels(canvas.data.shape[1])
 
     def light_of(scene: Tensor) -> Tensor:
         return (units.apply(scene) / units.peak).clamp_min(0) + VEIL
@@ -39,7 +40,7 @@ def solve(
     def scene_of(root: Tensor) -> Tensor:
         return units.remove((root.clamp_min(0).square() / 4 - VEIL) * units.peak)
 
-    data_term, epsilon = LogRatio(canvas, light_of(canvas.data), VEIL / 2), EDGE * observation.strength
+    data_term, epsilon = LogRatio(canvas, light_of(canvas.data), VEIL / 2), EDGE * strength
     prior = TotalVariation(CURVATURE * epsilon, epsilon, epsilon)
 
     def operator(root: Tensor) -> Tensor:
@@ -47,7 +48,7 @@ def solve(
         pull = canvas.back_projected(data_term.gradient(canvas.blurred(half.square()))) * half
         return pull.addcmul_(prior.slope(root), prior.weight / prior.slope_scale)
 
-    solution = lamp_solver(method).solve(
+    solution = lamp_solver(solver).solve(
         vi.Problem(operator),
         2 * torch.sqrt(light_of(canvas.data if scene is None else scene)),
         max_iterations=iterations,

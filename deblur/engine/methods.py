@@ -98,9 +98,9 @@ def photon_solver(method: Method, done: int) -> vi.Solver:
     )
 
 
-def lamp_solver(method: Method) -> vi.Solver:
-    if method.solver != "itsegm":
-        return solver_for(method)
+def lamp_solver(solver: str | vi.Solver) -> vi.Solver:
+    if solver != "itsegm":
+        return SOLVERS[solver] if isinstance(solver, str) else solver
     return vi.InertialTwoSubgradient(0.99, 0.85, 0.6, alpha=_faint_alpha, beta=0.999, xi=_ample_xi, phi=0.0)
 
 

@@ -98,11 +98,13 @@ def _data(original: Tensor, valid: Tensor | None, observation: Observation) -> D
 def _scene(
     observation: Observation, method: Method, canvas: Canvas, error: Error | None, progress: Callable[[float], None]
 ) -> tuple[Tensor, Trace]:
-    noise = observation.formation.noise
+    formation, noise = observation.formation, observation.formation.noise
     if isinstance(noise, Photons):
         return photons.solve(observation, noise, method, canvas, error, progress)
-    if observation.formation.has_lamps:
-        return lamps.solve(observation, method, canvas, method.iterations or LAMP_ITERATIONS, error)
+    if formation.has_lamps:
+        return lamps.solve(
+            canvas, formation.units, observation.strength, method.solver, method.iterations or LAMP_ITERATIONS, error
+        )
     solve = _in_stages if isinstance(method.prior, StagedPrior) else _variational
     return solve(observation, noise, method, canvas, error)
 
@@ -112,7 +114,8 @@ def _at_one_size(
 ) -> tuple[Tensor, Trace]:
     """At half the size, or at the full size from the `scene` that that gave."""
     if observation.formation.has_lamps:
-        return lamps.solve(observation, method, canvas, LAMP_ITERATIONS if scene is None else 1, scene=scene)
+        count = LAMP_ITERATIONS if scene is None else 1
+        return lamps.solve(canvas, observation.formation.units, observation.strength, iterations=count, scene=scene)
     method = replace(method, most_iterations=min(method.most_iterations, COARSE_ITERATIONS) if scene is None else 1)
     return _variational(observation, noise, method, canvas, None, scene)
 
@@ -157,7 +160,9 @@ def _in_stages(
     assert isinstance(method.prior, StagedPrior)
     noise = found.noise * observation.strength ** (2 / 3)  # as the weight of total variation grows with the noise
     scene, changes, errors = canvas.data, [], []
-    for following in islice(method.prior.stages(canvas, noise, found.noise_colour), method.iterations):
+    for following in islice(
+        method.prior.stages(observation.formation, canvas, noise, found.noise_colour), method.iterations
+    ):
         change = (
             arrays.energy(following - scene).detach() / math.prod(scene.shape[1:])
         ).sqrt() / noise.detach().flatten()

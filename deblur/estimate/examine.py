@@ -61,7 +61,7 @@ def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[flo
     if given.kernel is None:
         # Each by itself, since the size of one picture's kernel must not affect another's result.
         return [
-            _under_estimate(batch[n : n + 1], selected(given, slice(n, n + 1)), method, n, estimate)
+            under_estimate(batch[n : n + 1], selected(given, slice(n, n + 1)), method, n, estimate)
             for n, estimate in enumerate(estimated_blurs(batch, given, progress))
         ]
     may_be_bead = given.reads_pixels and given.field is None
@@ -71,7 +71,7 @@ def examine(batch: Tensor, given: Given, method: Method, progress: Callable[[flo
     return _examined(batch, given._replace(kernel=kernel), method, list(range(len(batch))), findings)
 
 
-def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, estimate: Estimate) -> Examined:
+def under_estimate(picture: Tensor, given: Given, method: Method, number: int, estimate: Estimate) -> Examined:
     main, *rivals = estimate.candidates or [Candidate(estimate.kernel, "none", estimate.advice)]
     prior, given = method.prior, given._replace(doubts_kernel=False)
     if (
@@ -80,6 +80,8 @@ def _under_estimate(picture: Tensor, given: Given, method: Method, number: int, 
         and not (given.noise is not None or method.is_users_own or given.linear)
     ):
         given, prior = given._replace(photons=True, linear=False), Points()
+    if not method.is_left_to_us:  # one kernel's several solves would then all be the same
+        rivals = [one for one in rivals if one.kernel is not main.kernel]
     grid = next((one.grid for one in (main, *rivals) if one.grid is not None), None)
     notes = estimate.notes + (VARIES,) * (main.grid is not None) + (BY_COLOUR,) * (main.by_channel is not None)
     findings = Findings(main.name, notes, main.description, main.gentleness, grid)
@@ -101,7 +103,8 @@ def _under(candidate: Candidate, given: Given, method: Method, frame: Sequence[i
         field=None if candidate.grid is None else PlacedGrid.over(candidate.grid.to(like), frame),
         kernel_error=torch.full_like(like, candidate.kernel_error) if candidate.kernel_error else None,
         strength=like * candidate.gentleness,
-        has_lamps=candidate.has_lamps and method.prior.is_for_photographs and not method.is_users_own,
+        has_lamps=candidate.has_lamps and method.is_left_to_us,
+        is_rough=candidate.has_lamps or candidate.kernel_error >= KERNEL_ERROR,
     )
 
 

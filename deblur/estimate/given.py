@@ -30,5 +30,6 @@ class Given(NamedTuple):
     reads_pixels: bool  # the host may look at the pixels, and choose by them
     doubts_kernel: bool  # worth the time of a second opinion
     kernel_error: Tensor | None = None  # relative, of a free-form estimate; zero for any other
-    has_lamps: bool = False  # as in `Formation`
+    is_rough: bool = False  # as in `Formation`
+    has_lamps: bool = False  # likewise
     films: tuple[Keyframes | None, ...] = ()  # for each picture that is one of a file's pages, what those showed so far

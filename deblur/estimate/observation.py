@@ -68,7 +68,10 @@ def observed(batch: Tensor, given: Given, in_light: bool, clipping: float | None
             is_thorough=batch.dtype == torch.uint8 and given.doubts_kernel,
         )
         level = noise.noise * units.scale * pooling(batch.shape[1]) / slope
-    formation = Formation(given.valid, tone, clipping, kernel, units, noise, spacing, given.field, given.has_lamps)
+    is_rough = given.white is not None and (given.is_rough or given.field is not None)
+    formation = Formation(
+        given.valid, tone, clipping, kernel, units, noise, spacing, given.field, is_rough, given.has_lamps
+    )
     return Observation(
         batch, formation, given.strength, compared_in=given.tone if given.linear else None
     ), level.flatten()

@@ -1,6 +1,8 @@
 """Batches of crops as a camera would spoil them, each with the noise that `restore` would estimate."""
 
 import io
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from deblur.engine.canvas import GAP, Canvas
+from deblur.engine.priors.network import Hints
 from deblur.estimate.statistics import statistics_of
 from deblur.tensors import fourier
 from deblur.tensors.units import Units
@@ -27,11 +30,18 @@ class Batch(NamedTuple):
     canvas: Canvas
     noise: Tensor
     noise_colour: Tensor
-    sharp: Tensor
-    contrast: Tensor
+    error: Callable[[Tensor], Tensor]  # of restored frames, where white is 1
+    hints: Hints | None = None
 
 
-def draw_batch(scenes: Scenes, rng: Generator, count: int, side: int, device: str) -> Batch:
+Source = Callable[[Generator, int, int, str], Batch]  # of so many crops, of this side, on this device
+
+
+def source(photographs: Sequence[np.ndarray], rng: Generator, generated: int) -> Source:
+    return partial(_batch, Scenes(photographs, rng, generated))
+
+
+def _batch(scenes: Scenes, rng: Generator, count: int, side: int, device: str) -> Batch:
     """Some batches have unknown borders. The others are periodic, so that every pixel teaches."""
     bordered = rng.random() < 0.45
     reach = int(rng.choice([7, 11, 15, 21, 27])) if bordered else 35
@@ -42,7 +52,7 @@ def draw_batch(scenes: Scenes, rng: Generator, count: int, side: int, device: st
     margin = (reach - 1 + GAP) // 2 if bordered else 0
     frame = (..., slice(margin, side - margin), slice(margin, side - margin))
     canvas = Canvas(blurred[frame], kernel, shape=(side, side))
-    return Batch(canvas, noise, noise_colour, sharp[frame], contrast)
+    return Batch(canvas, noise, noise_colour, lambda scene: (scene - sharp[frame]) * contrast)
 
 
 def _example(scenes: Scenes, rng: Generator, side: int, reach: int) -> tuple[Tensor, ...]:

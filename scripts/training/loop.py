@@ -17,13 +17,14 @@ from deblur.engine.priors.network import unrolled
 from deblur.files.atomic import write_atomically
 from deblur.files.errors import FileError, naming
 
-from .damage import Batch, draw_batch
+from . import damage, snapshots
+from .damage import Batch
 from .optimiser import Optimiser
-from .scenes import Scenes
 from .weights import adopt, untrained
 
 SHARDS, BATCH, SIDE = 2, 3, 96  # a step takes SHARDS batches of BATCH crops
 WARM_UP, DECAY_SHARE = 100, 0.9
+CAMERA_RATE = 0.4  # of the learning rate, for weights that already know what pictures look like
 VALIDATION_SHARE = 11  # every eleventh picture is held out
 VALIDATION_BATCHES = 32
 GENERATED = 40  # pictures of each kind
@@ -43,9 +44,8 @@ def _workers() -> Iterator[Executor]:
 
 def _decibels(network: nn.Module, batch: Batch) -> Tensor:
     """Mean PSNR after each stage. The floor keeps nearly perfect crops from ruling the loss."""
-    stages = unrolled(dict(network.named_parameters()), batch.canvas, batch.noise, batch.noise_colour)
-    scenes = torch.stack([batch.canvas.crop(scene) for scene in stages])
-    error = ((scenes - batch.sharp) * batch.contrast).square().mean((2, 3, 4))
+    stages = unrolled(dict(network.named_parameters()), batch.canvas, batch.noise, batch.noise_colour, batch.hints)
+    error = torch.stack([batch.error(batch.canvas.crop(scene)) for scene in stages]).square().mean((2, 3, 4))
     return -10 * (error + 3e-5).log10().mean(1)
 
 
@@ -57,18 +57,21 @@ def train(
     every: int,
     device: str,
     start: Path | None = None,
+    for_cameras: bool = False,
 ) -> float:
     """Train, or resume from `folder`. The best weights go to learned.safetensors there; returns their PSNR."""
     torch.manual_seed(seed)
-    network = untrained().to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network = untrained(for_cameras).to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
     if start is not None:
         adopt(network, start)
     held_out = photographs[::VALIDATION_SHARE]
     rng = np.random.default_rng([seed, 0])
-    scenes = Scenes([one for index, one in enumerate(photographs) if index % VALIDATION_SHARE], rng, GENERATED)
-    validation_scenes = Scenes(held_out, rng, generated=2)
-    validation = [draw_batch(validation_scenes, rng, BATCH, 128, device) for _ in range(VALIDATION_BATCHES)]
+    source = snapshots.source if for_cameras else damage.source
+    draw = source([one for index, one in enumerate(photographs) if index % VALIDATION_SHARE], rng, GENERATED)
+    draw_held_out = source(held_out, rng, 2)
+    validation = [draw_held_out(rng, BATCH, 128, device) for _ in range(VALIDATION_BATCHES)]
     optimiser, done, best = Optimiser(network), 0, -float("inf")
+    rate = CAMERA_RATE if for_cameras and start is not None else 1
 
     with naming(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -85,7 +88,7 @@ def train(
         optimiser.momenta, done, best = saved["momenta"], saved["done"], saved["best"]
 
     def gradients(step: int, shard: int) -> tuple[Tensor, ...]:
-        batch = draw_batch(scenes, np.random.default_rng([seed, step, shard]), BATCH, SIDE, device)
+        batch = draw(np.random.default_rng([seed, step, shard]), BATCH, SIDE, device)
         decibels = _decibels(network, batch)
         loss = -decibels[-1] - 0.015 * decibels[:-1].sum()  # the early stages must be usable results too
         return torch.autograd.grad(loss / SHARDS, list(network.parameters()))
@@ -100,7 +103,7 @@ def train(
             for weight, first, *others in zip(network.parameters(), *shards, strict=True):
                 weight.grad = sum(others, first)
             if nn.utils.clip_grad_norm_(network.parameters(), 5.0).isfinite():
-                optimiser.step(min(step / WARM_UP, 1.0, (steps + 1 - step) / (DECAY_SHARE * steps)), pool)
+                optimiser.step(rate * min(step / WARM_UP, 1.0, (steps + 1 - step) / (DECAY_SHARE * steps)), pool)
             if step % every and step < steps:
                 continue
             score = float(torch.stack(list(pool.map(validate, validation))).mean())
@@ -108,7 +111,8 @@ def train(
             weights = {name: weight.contiguous() for name, weight in network.state_dict().items()}
             if score > best:
                 best = score
-                write_atomically(folder / "learned.safetensors", save(weights), overwrite=True)
+                shipped = {name: weight.half() if for_cameras else weight for name, weight in weights.items()}
+                write_atomically(folder / "learned.safetensors", save(shipped), overwrite=True)
             state = {"adam": optimiser.adam.state_dict(), "momenta": optimiser.momenta, "done": step, "best": best}
             torch.save({"network": weights, "seed": seed, **state}, file := io.BytesIO())
             write_atomically(checkpoint, file.getvalue(), overwrite=True)

@@ -47,7 +47,9 @@ class Album:
         crop = np.rot90(crop.T if rng.random() < 0.5 else crop, int(rng.integers(4)))
         return 1 - crop if rng.random() < (0.3 if pool is self.generated else 0.05) else crop
 
-    def shot(self, rng: Generator, side: int, spread: Spread, uneven: bool = True, lighting: float | None = None) -> Shot:
+    def shot(
+        self, rng: Generator, side: int, spread: Spread, uneven: bool = True, lighting: float | None = None
+    ) -> Shot:
         """`lighting` is the `kind` of `lit`."""
         camera = Camera.drawn(rng)
         camera = camera._replace(zoom=side / (sensor := round(side / camera.zoom)))

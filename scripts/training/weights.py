@@ -11,7 +11,7 @@ from deblur.engine.priors.network import COARSE, FINE, STAGES
 from deblur.files.errors import FileError, naming
 
 
-def untrained() -> nn.Module:
+def untrained(for_cameras: bool = False) -> nn.Module:
     """The weights that `unrolled` reads. The last layers start at zero, which gives plain Wiener steps."""
 
     def conv(inputs: int, outputs: int, bias: bool = True) -> nn.Conv2d:
@@ -20,13 +20,13 @@ def untrained() -> nn.Module:
     def stage() -> nn.Module:
         return nn.ModuleDict(
             {
-                "head": conv(8, FINE, bias=False),
+                "head": conv(12 if for_cameras else 8, FINE, bias=False),
                 "fine": nn.Sequential(conv(FINE, FINE), nn.ReLU(), conv(FINE, FINE)),
                 "down": nn.Conv2d(FINE, COARSE, 2),
                 "coarse": nn.Sequential(conv(COARSE, COARSE), nn.ReLU(), conv(COARSE, COARSE)),
                 "up": nn.ConvTranspose2d(COARSE, FINE, 2),
                 "merge": conv(FINE, FINE),
-                "tail": conv(FINE, 4, bias=False),
+                "tail": conv(FINE, 8 if for_cameras else 4, bias=False),
             }
         )
 
@@ -34,7 +34,7 @@ def untrained() -> nn.Module:
         {
             "stages": nn.ModuleList(stage() for _ in range(STAGES)),
             "condition": nn.Sequential(nn.Linear(5, 32)),
-            "gaps": nn.Conv2d(8, FINE, 1, bias=False),
+            "gaps": nn.Conv2d(16 if for_cameras else 8, FINE, 1, bias=False),
             "offsets": nn.Linear(32, FINE + COARSE),
             "schedule": nn.Linear(32, 3 * STAGES),
         }

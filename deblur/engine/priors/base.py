@@ -7,7 +7,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 from ..canvas import Canvas
-from ..formation import Observation, Photons, Statistics
+from ..formation import Formation, Observation, Photons, Statistics
 
 
 class Regulariser(NamedTuple):
@@ -26,7 +26,6 @@ class Prior:
     counts_photons = False  # it measures photon noise itself, and takes no other
     is_default = False  # the examination may put a better one in its place
     is_users_own = False  # it sees whole pictures in their stored values, and its minimum is wanted exactly
-    is_for_photographs = False  # a candidate for lamps may stand in for it
     is_smooth = True  # the scene is no set of points
     photon_iterations: int | None = None  # where they differ from the usual
 
@@ -48,4 +47,4 @@ class StagedPrior(Prior, ABC):
     """One that brings its own iteration."""
 
     @abstractmethod
-    def stages(self, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]: ...
+    def stages(self, formation: Formation, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]: ...

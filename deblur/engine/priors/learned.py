@@ -1,21 +1,23 @@
-"""The learned prior, with the weights that ship in the package."""
+"""The learned prior, with two sets of weights: for an exact blur, and for a camera's photograph under a rough one."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
+import torch
 from torch import Tensor
 
 from ...tensors.weights import StoredWeights
+from .. import lamps
 from ..canvas import Canvas
+from ..formation import Formation
 from .base import StagedPrior
-from .network import unrolled
+from .network import Hints, exposure_of, unrolled
 
-_WEIGHTS = StoredWeights(Path(__file__).with_name("learned.safetensors"))
+_WEIGHTS = {name: StoredWeights(Path(__file__).with_name(f"{name}.safetensors")) for name in ("learned", "camera")}
 
 
 class Learned(StagedPrior):
     name = "learned"
-    is_for_photographs = True
 
     def check(self, has_solver: bool, noise: object, volume: bool) -> None:
         if has_solver:
@@ -23,5 +25,9 @@ class Learned(StagedPrior):
         if volume or isinstance(noise, str):
             raise ValueError("the learned prior has seen only flat photographs, and takes no volume or photon noise")
 
-    def stages(self, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
-        return unrolled(_WEIGHTS.like(noise), canvas, noise, noise_colour)
+    def stages(self, formation: Formation, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
+        if not formation.is_rough:
+            return unrolled(_WEIGHTS["learned"].like(noise), canvas, noise, noise_colour)
+        scene, _ = lamps.solve(canvas, formation.units, torch.ones_like(noise))
+        hints = Hints(scene, exposure_of(canvas, formation.units, formation.tone))
+        return unrolled(_WEIGHTS["camera"].like(noise), canvas, noise, noise_colour, hints)

@@ -4,13 +4,15 @@ It is a function of its weights, so that one copy serves every device, precision
 """
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import conv2d, conv_transpose2d, leaky_relu_, linear, pad, pixel_shuffle, pixel_unshuffle, silu
 
-from ...tensors.colour import to_opponent, to_rgb
+from ...tensors.colour import ToneCurve, to_opponent, to_rgb
 from ...tensors.fourier import Wiener
+from ...tensors.units import Units
 from ..canvas import Canvas
 from ..data_terms import LeastSquares
 
@@ -18,13 +20,23 @@ STAGES = 8
 FINE, COARSE = 32, 64  # features at a half and at a quarter of the resolution
 BORDER_STEPS = 2
 BRANCH = 0.5
+EARLY_LOGIT = -3.0  # the offset of the share that all stages but the last take from `Hints.scene`
 NOISE_RANGE = (0.003, 0.8)  # relative to the contrast: what the network is trained for
 
 Weights = Mapping[str, Tensor]
 
 
-def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
-    """The scene after each stage. `noise` and `noise_colour` are as in `Statistics`.
+class Hints(NamedTuple):
+    """What the camera weights are told besides."""
+
+    scene: Tensor  # from the solve for lamps, which is softer than a step toward the data, but does not ring
+    exposure: Tensor  # as `exposure_of` gives it
+
+
+def unrolled(
+    weights: Weights, canvas: Canvas, noise: Tensor, noise_colour: Tensor, hints: Hints | None = None
+) -> Iterator[Tensor]:
+    """The scene after each stage. `noise` and `noise_colour` are as in `Statistics`. Camera weights need `hints`.
 
     The network sees grey planes: RGB goes in as one of brightness and two of colour.
     """
@@ -36,7 +48,9 @@ def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, noise_colour: Tens
     condition = silu(linear(summary, *_layer(weights, "condition.0")))
     fine, coarse = linear(condition, *_layer(weights, "offsets"))[..., None, None].split([FINE, COARSE], 1)
     schedule = linear(condition, *_layer(weights, "schedule")).view(batch, channels, STAGES, 3, 1, 1).exp()
-    gaps = pixel_unshuffle(_gaps(canvas).expand(batch, channels, -1, -1, -1).flatten(0, 1), 2)
+    gaps = _gaps(canvas).expand(batch, channels, -1, -1, -1)
+    gaps = gaps if hints is None else torch.cat([gaps, hints.exposure.expand(-1, channels, -1, -1, -1)], 2)
+    gaps = pixel_unshuffle(gaps.flatten(0, 1), 2)
     fine = fine + conv2d(gaps.contiguous(memory_format=torch.channels_last), *_layer(weights, "gaps"))
 
     scene, data_term = canvas.data, LeastSquares(canvas)
@@ -46,10 +60,24 @@ def unrolled(weights: Weights, canvas: Canvas, noise: Tensor, noise_colour: Tens
         if n:
             fitted = data_term.proximal(scene, noise * n * (0.2 * flat + 0.1 * steep * canvas.laplacian))
         unit = noise.sqrt() * gain.mean(1, keepdim=True)
-        inputs = torch.stack([fitted, (fitted - scene) * (3 if n else 1)], 2) / (unit[..., None] * spread)
-        correction, fine, coarse = _stage(weights, f"stages.{n}", to_opponent(inputs).flatten(0, 1), fine, coarse)
-        scene = fitted + unit * spread * to_rgb(correction.reshape(fitted.shape))
+        planes = [fitted, (fitted - scene) * (3 if n else 1)] + ([] if hints is None else [hints.scene - fitted])
+        inputs = torch.stack(planes, 2) / (unit[..., None] * spread)
+        outputs, fine, coarse = _stage(weights, f"stages.{n}", to_opponent(inputs).flatten(0, 1), fine, coarse)
+        scene = fitted + unit * spread * to_rgb(outputs[:, 0].reshape(fitted.shape))
+        if hints is not None:
+            share = torch.sigmoid(outputs[:, 1] + (0 if n == STAGES - 1 else EARLY_LOGIT)).reshape(scene.shape)
+            scene = scene + to_rgb(share * to_opponent(hints.scene - scene))
         yield scene
+
+
+def exposure_of(canvas: Canvas, units: Units, tone: ToneCurve | None) -> Tensor:
+    """(B, 1, 2, ...): how much the tone curve magnifies an error, as a logarithm; and what is clipped."""
+    light = units.apply(canvas.data).mean(1, keepdim=True)
+    magnified = (
+        torch.zeros_like(light) if tone is None else tone.slope(tone.to_stored(light)).clamp(0.05, 20).log() / -2
+    )
+    clipped = torch.zeros_like(light) if canvas.clipped is None else canvas.clipped.mean(1, keepdim=True)
+    return torch.stack([magnified, clipped], 2)
 
 
 def _stage(weights: Weights, name: str, inputs: Tensor, fine: Tensor, coarse: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -59,7 +87,7 @@ def _stage(weights: Weights, name: str, inputs: Tensor, fine: Tensor, coarse: Te
         return conv2d(x, *_layer(weights, f"{name}.{layer}"), padding=1)
 
     # Filters that sum to zero make the stage blind to brightness.
-    taps = weights[f"{name}.head.weight"].unflatten(1, (2, 4))
+    taps = weights[f"{name}.head.weight"].unflatten(1, (-1, 4))
     taps = (taps - taps.mean((2, 3, 4), keepdim=True)).flatten(1, 2)
     inputs = pad(pixel_unshuffle(inputs, 2), (1, 1, 1, 1), "replicate").contiguous(memory_format=torch.channels_last)
     fine = conv2d(inputs, taps).add_(fine)

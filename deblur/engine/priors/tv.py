@@ -22,7 +22,7 @@ CURVATURE = 0.64  # the share of the greatest curvature, λ/ε, that goes into t
 
 class TotalVariationPrior(ConvexPrior):
     name = "tv"
-    is_default = is_for_photographs = True
+    is_default = True
 
     def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:
         return TotalVariation.fitted_to(found, observation, canvas.data.shape[1]).regulariser(canvas.laplacian)

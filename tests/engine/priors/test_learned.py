@@ -51,4 +51,4 @@ def test_options_that_it_cannot_honour_are_refused():
 
 
 def test_the_weights_are_small():
-    assert WEIGHTS.stat().st_size < 4e6
+    assert WEIGHTS.stat().st_size < 4e6 and WEIGHTS.with_stem("camera").stat().st_size < 2.2e6

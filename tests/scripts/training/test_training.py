@@ -78,3 +78,12 @@ def test_the_script_names_a_folder_that_will_not_do(tmp_path):
         [sys.executable, PROJECT / "scripts" / "train_prior.py", tmp_path], capture_output=True, text=True
     )
     assert run.returncode == 1 and f"{tmp_path}: training needs at least two" in run.stderr
+
+
+def test_the_camera_weights_are_trained_in_their_shipped_form(tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "VALIDATION_BATCHES", 1)
+    monkeypatch.setattr(loop, "GENERATED", 2)
+    monkeypatch.setattr(loop, "BATCH", 1)
+    assert loop.train([astronaut(), camera()], tmp_path, 1, 0, 1, "cpu", SHIPPED, for_cameras=True) > 10
+    trained, shipped = (load_file(path) for path in (tmp_path / SHIPPED.name, SHIPPED.with_stem("camera")))
+    assert all((trained[name].shape, trained[name].dtype) == (one.shape, one.dtype) for name, one in shipped.items())
