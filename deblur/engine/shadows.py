@@ -1,4 +1,7 @@
-"""Light is never negative, and the tone curve is steepest at black. So a small undershoot would show as a black rim."""
+"""Light is never negative, and the tone curve is steepest at black. So a small undershoot would show as a black rim.
+
+This is for rough kernels. Under an exact one, what comes out black mostly is black.
+"""
 
 import torch
 from torch import Tensor

@@ -41,7 +41,7 @@ def solve(
     def values(scene: Tensor, blurred: Tensor) -> Tensor:
         units, noise = formation.units.of_channels(scene.shape[1]), formation.noise
         light = units.apply(scene)
-        if formation.tone is not None and isinstance(noise, Statistics) and method.is_left_to_us:
+        if formation.is_rough and formation.tone is not None and isinstance(noise, Statistics) and method.is_left_to_us:
             light = above_black(light, units.apply(blurred), noise.noise * units.scale)
         stored = light if formation.tone is None else formation.tone.to_stored(light)
         return stored if method.constraint is None else meet(method.constraint, stored)

@@ -97,8 +97,7 @@ def test_small_and_narrow_pictures_are_examined_without_an_error(shape):
         assert restore(picture, kernel).image.shape == shape
 
 
-def test_shadows_beside_bright_edges_get_no_ripple_in_light(monkeypatch):
-    monkeypatch.setattr("deblur.engine.shadows.UNSURE", 0)  # which hides a part of it
+def test_shadows_beside_bright_edges_get_no_ripple_in_light():
     scene = np.where(np.hypot(*(np.indices((240, 240)) - 100)) < 50, 0.9, 0.08).astype(np.float32)
     sharp, blurred = in_light(scene, kernel := kernels.motion(21, 30), 0.004)
     ours, long_steps = (
