@@ -13,6 +13,7 @@ from .engine.coarse_to_fine import is_large_photograph
 from .engine.constraints import meet
 from .engine.formation import Photons
 from .engine.methods import ROUGH_ITERATIONS, Method
+from .engine.priors.base import StagedPrior
 from .engine.solving import squared_error
 from .engine.trace import Trace
 from .estimate.blur.support import stacked
@@ -116,7 +117,8 @@ def _judged(main: Tensor, group: Examined, method: Method, progress: tiles.Progr
         level_for(kernel, picture.shape[2:]),
         kernel.device,
         group.is_exact,
-        is_cautious=group.is_doubted and not group.is_exact,
+        # The learned prior was trained under wrong kernels, and holds back by itself.
+        is_cautious=group.is_doubted and not (group.is_exact or isinstance(method.prior, StagedPrior)),
     )
     if method.constraint is None:
         return image.view_as(main), share

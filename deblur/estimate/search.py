@@ -77,7 +77,7 @@ def _single_kernels(pyramid: Pyramid, audition: Audition, progress: Progress) ->
     scores = audition.in_best_tone(fitted_blurs(pyramid))
     if not (scores and best(scores).trust >= AGREEMENT and best(scores).gain > CLEAR_GAIN):
         support = max((one.candidate.support for one in scores), default=0)
-        scores += audition.in_best_tone(_of_enlargement(pyramid, support))
+        scores += [one for one in audition.in_best_tone(_of_enlargement(pyramid, support)) if one.trust > LIKELY]
     if scores and best(scores).candidate.support > UNRIVALLED and best(scores).gain > LEAST_GAIN:
         return scores
     scores += audition.in_best_tone(shakes(pyramid, progress))
@@ -116,7 +116,7 @@ def _with_other_solves(audition: Audition, scores: list[Score], may_have_lamps: 
     usual = best([one for one in scores if not one.candidate.has_lamps])
     if may_have_lamps and (usual.trust < AGREEMENT or usual.candidate.gentleness == GENTLE):
         scores = scores + audition.scores([usual.candidate.for_lamps()], usual.level)
-        if best(scores) is usual and usual.trust < LIKELY and not usual.candidate.is_round:
+        if best(scores) is usual and usual.trust < LIKELY and usual.candidate.kernel_error:
             return scores[-1:]  # under so poor a kernel, what the judge keeps of the usual solve is blotchy
     leader = best(scores)
     plain = usual if leader.candidate.kernel is usual.candidate.kernel else leader

@@ -1,4 +1,4 @@
-"""The learned prior, with two sets of weights: for an exact blur, and for a camera's photograph under a rough one."""
+"""The learned prior, with two sets of weights: for an exact blur of the stored values, and for a camera's photograph."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,7 +26,7 @@ class Learned(StagedPrior):
             raise ValueError("the learned prior has seen only flat photographs, and takes no volume or photon noise")
 
     def stages(self, formation: Formation, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
-        if not formation.is_rough:
+        if not formation.is_rough and formation.tone is None:
             return unrolled(_WEIGHTS["learned"].like(noise), canvas, noise, noise_colour)
         scene, _ = lamps.solve(canvas, formation.units, torch.ones_like(noise))
         hints = Hints(scene, exposure_of(canvas, formation.units, formation.tone))
