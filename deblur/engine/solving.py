@@ -56,13 +56,14 @@ def solve(
     else:
         canvas = Canvas(*data)
 
+        def core_of(scene: Tensor) -> Tensor:
+            return values(canvas.crop(scene)[inner], data.picture[inner])
+
         def error(scene: Tensor) -> Tensor:
-            return squared_error(
-                picture(values(canvas.crop(scene)[inner], data.picture[inner])), observation.window(core)
-            )
+            return squared_error(picture(core_of(scene)), observation.window(core))
 
         scene, trace = _scene(observation, method, canvas, None if observation.reference is None else error, progress)
-        result = values(canvas.crop(scene)[inner], data.picture[inner])
+        result = core_of(scene)
     diverged = trace.diverged | (trace.residual[-1] > GROWTH * trace.residual[0] + 1)
     # Callers that cannot wait for the device get no exception, so the pixels themselves must tell.
     result = result + torch.zeros_like(observation.strength).masked_fill(
@@ -117,7 +118,7 @@ def _at_one_size(
         count = LAMP_ITERATIONS if scene is None else 1
         return lamps.solve(canvas, observation.formation.units, observation.strength, iterations=count, scene=scene)
     method = replace(method, most_iterations=min(method.most_iterations, COARSE_ITERATIONS) if scene is None else 1)
-    return _variational(observation, noise, method, canvas, None, scene)
+    return _variational(observation, noise._replace(weights=None), method, canvas, None, scene)  # they fit one size
 
 
 def _variational(
@@ -160,9 +161,8 @@ def _in_stages(
     assert isinstance(method.prior, StagedPrior)
     noise = found.noise * observation.strength ** (2 / 3)  # as the weight of total variation grows with the noise
     scene, changes, errors = canvas.data, [], []
-    for following in islice(
-        method.prior.stages(observation.formation, canvas, noise, found.noise_colour), method.iterations
-    ):
+    stages = method.prior.stages(observation.formation, canvas, noise, found.noise_colour)
+    for following in islice(stages, method.iterations):
         change = (
             arrays.energy(following - scene).detach() / math.prod(scene.shape[1:])
         ).sqrt() / noise.detach().flatten()

@@ -13,6 +13,26 @@ PEAK = 8.0  # times the fitted spectrum. One of a patch's 8,000 frequencies pass
 FINEST_PATTERN = 0.1  # cycles per pixel, under which a peak is the scene's own
 # Of the amplified noise over what its level says. Under this, weights would gain less than they cost.
 LEAST_EXCESS = 1.5
+MOST_KURTOSIS = 20  # of second differences. Gaussian noise has 3
+SMALLEST_PATCH = 64  # pixels a side
+
+
+def if_coloured(
+    sample: Tensor, power: Tensor, passed: Tensor, level: Tensor, colour: Tensor, allowed: Tensor, is_thorough: bool
+) -> tuple[Tensor, Tensor | None]:
+    """The level and the weights of `Statistics`. They change only for `allowed` pictures whose noise is coloured."""
+    seems_coloured = colour > COLOURED
+    tried = allowed if is_thorough else allowed & seems_coloured
+    if tried.any():  # stars have a spectrum like grain's, but lie in few places
+        bends = sample.detach().mean(1, keepdim=True).diff(n=2, dim=-1).flatten(1).square()
+        tried = tried & (bends.square().mean(1) < MOST_KURTOSIS * bends.mean(1).square()).view_as(level)
+    if not tried.any():
+        return level, None
+    power, passed = (one.mean(1, keepdim=True) for one in (power, passed))
+    raised, weights = level_and_weights(power, passed, tuple(sample.shape[3:]), level)
+    is_coloured = tried & (seems_coloured | (raised > HIDDEN * level))
+    weights = weights.where(is_coloured, 1)
+    return torch.where(is_coloured & (raised > level), raised, level), weights if (weights < 1).any() else None
 
 
 @torch.no_grad()

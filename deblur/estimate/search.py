@@ -60,12 +60,13 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
     if single_helps and is_round and (by_colour := blur_by_colour(pyramid.channels())) is not None:
         return Estimate(single.candidate.kernel, (by_colour,), is_judged=True)
     progress(0.5)
+    may_have_lamps = given.white is not None  # ratios of light need a known black
     is_sure = single.trust >= AGREEMENT or (_is_plainly_right(single) and math.prod(pyramid.shape(0)) >= LARGE)
     may_vary = not is_sure or single.candidate.name.startswith("gaussian")
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
         # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
-        scores += audition.scores(_fields(pyramid, scores), single.level * (single.trust > LIKELY))
-    tried, scores = scores, _with_other_solves(audition, scores, may_have_lamps=given.white is not None)
+        scores += audition.scores(_fields(pyramid, scores, may_have_lamps), single.level * (single.trust > LIKELY))
+    tried, scores = scores, _with_other_solves(audition, scores, may_have_lamps)
     if not _helps(leader := best(scores), tried + scores, odds):
         return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
     leader = leader._replace(candidate=leader.candidate.trusted()) if _is_trusted(leader) else leader
@@ -94,7 +95,7 @@ def _of_enlargement(pyramid: Pyramid, support: float) -> list[Candidate]:
     return [fits[0]._replace(support=support) for fits in copies if fits and fits[0].is_exact]
 
 
-def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
+def _fields(pyramid: Pyramid, singles: Sequence[Score], may_have_lamps: bool) -> list[Candidate]:
     leader, fields = best(singles).candidate, []
     if (grid := lens_field(pyramid)) is not None:
         # It explains the spectrum at least as well as one Gaussian.
@@ -107,7 +108,8 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score]) -> list[Candidate]:
         # The spectrum cannot tell a path from its mirror image, and soft edges hardly can.
         turns = [way for one in turning_fields(pyramid, hint) for way in (one, one.flip(2, 3))]
         fields += [Candidate.of_field(one, is_shake=True) for one in turns]
-        fields += [Candidate.of_field(one, is_shake=True).for_lamps() for one in streak_fields(pyramid)]
+        streaks = [Candidate.of_field(one, is_shake=True) for one in streak_fields(pyramid)]
+        fields += [one.for_lamps() if may_have_lamps else one for one in streaks]
     return fields
 
 

@@ -11,7 +11,7 @@ from ..tensors.colour import to_opponent
 from ..tensors.filters import block_mean, on_last_axes, picture_axes
 from ..tensors.fourier import Shape
 from .noise import noise_on_blanks, noise_variance
-from .noise_spectrum import COLOURED, HIDDEN, level_and_weights
+from .noise_spectrum import SMALLEST_PATCH, if_coloured
 
 LEAST_NOISE = 1e-3  # for a picture that has none
 ERROR_SLACK, LEAST_ERROR, MOST_ERROR = 1.25, 0.01, 0.22
@@ -19,7 +19,6 @@ EXCESS_TRUST = 0.5  # a reading above that slack may be JPEG's noise or a leak o
 GRAIN_SLACK, MOST_INFLATION = 2, 5  # JPEG smooths the grain, so neither figure is taken at its word
 FINE, PRINT = 0.04, 0.5  # of the Laplacian, for periods under 30 px; and the share of the power that print has there
 MOST_LEAK, QUIETEST_BIAS = 3.0, 1.05  # over the quietest ring, which as the least of 13 reads a little low
-MOST_KURTOSIS = 20  # of second differences. Gaussian noise has 3
 TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from detail
 
 
@@ -108,23 +107,14 @@ def statistics_of(
         blank, sureness = (part.view_as(level) for part in noise_on_blanks(sample, usable, kernel))
         excess = torch.maximum((level / most) ** EXCESS_TRUST, (blank / capped) ** sureness)
         level = torch.where(kernel_error > LEAST_ERROR, capped * excess.clamp(1, MOST_INFLATION), level)
-    weights, may_be_coloured = None, torch.ones_like(level, dtype=torch.bool)
-    if kernel_error is not None:  # a rough kernel's misfit would pass for grain
-        may_be_coloured &= kernel_error <= LEAST_ERROR
-    if is_faded is not None:  # and so would the rims of overexposed paper
-        may_be_coloured &= is_faded.view_as(level)
-    seems_coloured = may_be_coloured & (noise_colour > COLOURED)
-    is_fitted = may_look and noise is None and len(shape) == 2 and min(shape) >= 64
-    is_fitted = is_fitted and bool((may_be_coloured if is_thorough else seems_coloured).any())
-    if is_fitted:  # stars have a spectrum like grain's, but lie in few places
-        bends = sample.detach().mean(1, keepdim=True).diff(n=2, dim=-1).flatten(1).square()
-        is_even = (bends.square().mean(1) < MOST_KURTOSIS * bends.mean(1).square()).view_as(level)
-        may_be_coloured, seems_coloured = may_be_coloured & is_even, seems_coloured & is_even
-    if is_fitted and (may_be_coloured if is_thorough else seems_coloured).any():
-        raised, weights = level_and_weights(power.mean(1, keepdim=True), passed.mean(1, keepdim=True), shape, level)
-        is_coloured = seems_coloured | (may_be_coloured & (raised > HIDDEN * level) & is_thorough)
-        level, weights = torch.where(is_coloured & (raised > level), raised, level), weights.where(is_coloured, 1)
-        weights = weights if (weights < 1).any() else None
+    weights = None
+    if may_look and noise is None and len(shape) == 2 and min(shape) >= SMALLEST_PATCH:
+        allowed = torch.ones_like(level, dtype=torch.bool)
+        if kernel_error is not None:  # a rough kernel's misfit would pass for grain
+            allowed &= kernel_error <= LEAST_ERROR
+        if is_faded is not None:  # and so would the rims of overexposed paper
+            allowed &= is_faded.view_as(level)
+        level, weights = if_coloured(sample, power, passed, level, noise_colour, allowed, is_thorough)
     detail = gradient(power, level)
     colourfulness = gradient(colour_power - level.square(), level) / detail if rgb else torch.ones_like(detail)
     passband = fourier.Wiener(passed, 0.03 * laplacian).kept.mean(axes, keepdim=True)

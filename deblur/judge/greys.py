@@ -5,13 +5,12 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..tensors.filters import block_mean
+from ..tensors.filters import BAND, block_mean
 from ..tensors.units import thinned
 from .network import PLACE
 
 LUMA = (0.299, 0.587, 0.114)  # JPEG keeps this mix best
 TILE, MARGIN = 640, 64  # pixels; both are multiples of the networks' coarsest place
-BAND = 2**20  # pixels that are converted at a time
 
 
 class Greys:

@@ -7,6 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import interpolate
 
+BAND = 2**20  # pixels that are converted at a time, so that a large picture is never copied whole
+
 
 def spatial(batch: Tensor) -> tuple[int, ...]:
     return tuple(range(2, batch.ndim))

@@ -79,3 +79,12 @@ def test_noise_is_measured_on_blank_paper():
 def test_an_even_texture_has_no_blanks():
     _, sureness = on_blanks(ndimage.gaussian_filter(np.random.default_rng(0).random((330, 330)), 1), 0.002)
     assert sureness == 0
+
+
+def test_stars_that_are_sharper_than_the_kernel_are_not_taken_for_grain(monkeypatch):
+    rng = np.random.default_rng(0)
+    stars = ndimage.gaussian_filter((rng.random((256, 256)) < 2e-3) * rng.pareto(1.5, (256, 256)), 0.8)
+    sky, kernel = np.float32(rng.normal(stars, 1e-4)), kernels.gaussian(11, 1.5)
+    guarded = restore(sky, kernel, linear=False).noise
+    monkeypatch.setattr("deblur.estimate.noise_spectrum.MOST_KURTOSIS", np.inf)
+    assert guarded < 0.8 * restore(sky, kernel, linear=False).noise

@@ -1,4 +1,4 @@
-"""The learned prior, with two sets of weights: for an exact blur of the stored values, and for a camera's photograph."""
+"""The learned prior, with two sets of weights: for an exact blur of the stored values, and for real photographs."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -10,13 +10,12 @@ from torch.nn.functional import interpolate
 
 from ...tensors import patches
 from ...tensors.colour import ToneCurve
-from ...tensors.filters import block_mean, inpainted, local_max
+from ...tensors.filters import BAND, block_mean, inpainted, local_max
 from ...tensors.fourier import Shape
 from ...tensors.units import Units, thinned
 from ..tone import lead_of_light
 from .likelihood import Likelihood
 
-BAND = 2**20  # pixels that are converted at a time
 LAMP_SHARE, LAMP_STEP = 0.04, 0.4  # of the pixels at most, and of the range at least
 GRID = 8  # crops are chosen from at most this many along each axis
 
