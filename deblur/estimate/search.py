@@ -23,7 +23,7 @@ from .subject import subject_odds
 
 SMALLEST_FIELD = 300  # pixels a side
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
-MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.6
+MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
 SHARP_ODDS, SHARPNESS_PRICE = 1.0, 2.0  # past even odds, any blur must; and past these, none is sought
 LIKELY, GREAT_GAIN = 0.75, 3.0  # a trust and a gain in dB, which a wrong blur rarely reaches together
 UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
@@ -65,7 +65,11 @@ def search(pyramid: Pyramid, given: Given, progress: Progress, kernel_alone: boo
     may_vary = not is_sure or single.candidate.name.startswith("gaussian")
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
         # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
-        scores += audition.scores(_fields(pyramid, scores, may_have_lamps), single.level * (single.trust > LIKELY))
+        fields = audition.scores(_fields(pyramid, scores, may_have_lamps), single.level * (single.trust > LIKELY))
+        # In a sharp picture the marks are the scene's own, and the judge likes them shrunk to points.
+        scores += [
+            one for one in fields if not one.candidate.has_lamps or one.merit > min(GREAT_GAIN, odds - MAYBE_SHARP)
+        ]
     tried, scores = scores, _with_other_solves(audition, scores, may_have_lamps)
     if not _helps(leader := best(scores), tried + scores, odds):
         return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
@@ -118,7 +122,7 @@ def _with_other_solves(audition: Audition, scores: list[Score], may_have_lamps: 
     usual = best([one for one in scores if not one.candidate.has_lamps])
     if may_have_lamps and (usual.trust < AGREEMENT or usual.candidate.gentleness == GENTLE):
         scores = scores + audition.scores([usual.candidate.for_lamps()], usual.level)
-        if best(scores) is usual and usual.trust < LIKELY and usual.candidate.kernel_error:
+        if best(scores) is usual and usual.trust < min(LIKELY, scores[-1].trust) and usual.candidate.kernel_error:
             return scores[-1:]  # under so poor a kernel, what the judge keeps of the usual solve is blotchy
     leader = best(scores)
     plain = usual if leader.candidate.kernel is usual.candidate.kernel else leader

@@ -20,6 +20,8 @@ SEEN_SIDE, THICKEST = 1200, 9  # pixels: of the copy that is searched, and of a 
 SHORTEST, LONGEST = 8, 90
 FEWEST, MOST = 3, 20
 ALIKE = 0.72  # as a correlation
+# In standard deviations of the light. Marks such as mortar stood out by up to 1.2, and lamps at night by 1.5 to 12.
+FAINTEST = 1.4
 FOOT = 0.15  # of a streak's peak, down to which it is followed
 
 
@@ -61,6 +63,7 @@ def _streaks(pyramid: Pyramid) -> tuple[Tensor, Tensor, int] | None:
             found[top + rows.start, left + columns.start] = (
                 clutter,
                 near[box].clip(0, 1) * (depth / (ndimage.maximum_filter(depth, 5) + 1e-9)) ** 2,
+                marks[y, x],
             )
     corners = sorted(found, key=lambda corner: found[corner][0])[:MOST]
     if len(corners) < FEWEST:
@@ -74,7 +77,8 @@ def _streaks(pyramid: Pyramid) -> tuple[Tensor, Tensor, int] | None:
     typical = likeness[int((support_of_others / kernels.square().sum((1, 2, 3))).argmax())]
     kept = typical.argsort(descending=True)[: int((typical > ALIKE).sum())]
     places = poses.places_of(corners, (side // 2, side // 2), light.shape, kernels)
-    return (kernels[kept], places[kept], level) if len(kept) >= FEWEST else None
+    are_lamps = len(kept) >= FEWEST and np.median([found[corners[n]][2] for n in kept.tolist()]) > FAINTEST
+    return (kernels[kept], places[kept], level) if are_lamps else None
 
 
 def _likeness(kernels: Tensor) -> Tensor:
