@@ -11,8 +11,10 @@ from deblur.engine import coarse_to_fine
 from deblur.engine.canvas import Canvas
 from deblur.engine.data_terms import LogRatio
 from deblur.engine.shadows import above_black
+from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.candidates import Candidate, Estimate
 from deblur.estimate.examine import under_estimate
+from deblur.estimate.field.streaks import streak_fields
 
 
 def night(side=200):
@@ -72,3 +74,11 @@ def test_only_light_that_fell_near_black_is_lifted():
     assert (lifted > 0).all() and (lifted.diff() > 0).all()
     torch.testing.assert_close(lifted[light > 0.45], light[light > 0.45], atol=1e-3, rtol=0)
     torch.testing.assert_close(above_black(light, blurred, torch.tensor(0.0)), light.clamp_min(0))
+
+
+def test_faint_marks_are_no_lamps():
+    marks = ndimage.binary_dilation(np.random.default_rng(0).random((300, 300)) < 3e-4, np.ones((14, 2)))
+    ramp = np.linspace(0, 1, 300)
+    for height, count in (0.2, 0), (2, 2):
+        picture = torch.tensor(ramp + height * marks).float()[None, None]
+        assert len(streak_fields(Pyramid(picture, None, None, None, picture.device))) == count
