@@ -16,7 +16,7 @@ def main() -> None:
     add("images", type=Path, help="a folder of at least two sharp pictures")
     add("-o", "--output", type=Path, default=Path("runs/prior"), metavar="DIR", help="default: %(default)s")
     add("--start", type=Path, metavar="WEIGHTS", help="a learned.safetensors to train further (default: new weights)")
-    add("--camera", action="store_true", help="train the weights for real photographs, camera.safetensors")
+    add("--camera", action="store_true", help="train weights for real photographs, to ship as camera.safetensors")
     add("--steps", type=positive(int), default=6500, help="default: %(default)s")
     add("--seed", type=positive(int, or_zero=True), default=0)
     add(

@@ -100,14 +100,18 @@ def photon_solver(method: Method, done: int) -> vi.Solver:
 
 def lamp_solver(solver: str | vi.Solver) -> vi.Solver:
     if solver != "itsegm":
-        return SOLVERS[solver] if isinstance(solver, str) else solver
+        return _looked_up(solver)
     return vi.InertialTwoSubgradient(0.99, 0.85, 0.6, alpha=_faint_alpha, beta=0.999, xi=_ample_xi, phi=0.0)
 
 
 def solver_for(method: Method, clipped: bool = False, in_light: bool = False) -> vi.Solver:
     if method.solver == "itsegm" and (clipped or in_light or method.constraint is not None):
         return CONSTRAINED_ITSEGM if method.constraint is not None else LIGHT_ITSEGM if in_light else CLIPPED_ITSEGM
-    return SOLVERS[method.solver] if isinstance(method.solver, str) else method.solver
+    return _looked_up(method.solver)
+
+
+def _looked_up(solver: str | vi.Solver) -> vi.Solver:
+    return SOLVERS[solver] if isinstance(solver, str) else solver
 
 
 def stopping(method: Method) -> dict[str, Any]:
