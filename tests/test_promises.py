@@ -61,3 +61,11 @@ def test_pickles_and_states_load_and_give_the_same_pictures(release):
     assert is_alike(fresh(stored["input"]), "layer")
     result = stored["result"]
     assert result.image.shape == (32, 32) and len(result.history.residual) == result.iterations and result.notes == ()
+
+
+def test_stored_calls_give_the_same_pictures(release):
+    """With a field, in a region and on a volume, since the release that has those."""
+    for name, (arguments, then) in torch.load(release / "stored.pt", weights_only=False).get("calls", {}).items():
+        assert psnr(deblur.restore(**arguments).image, then.image) > psnr(arguments["image"], then.image) + 6, name
+        if name == "field":
+            torch.testing.assert_close(deblur.kernels.load(release / "field.npz").grid, then.field.grid)
