@@ -11,13 +11,13 @@ from torch import Tensor
 
 from . import vi
 from .choices import ESTIMATED, SOLVERS
-from .engine.methods import Method
 from .engine.priors.base import Prior
 from .engine.priors.learned import Learned
 from .engine.priors.none import NoPrior
 from .engine.priors.penalty import Penalty, UsersPenalty
 from .engine.priors.points import Points
 from .engine.priors.tv import TotalVariationPrior
+from .engine.schedules import Method
 from .estimate.given import Given
 from .kernels.field import Field, middle_of, trimmed
 from .tensors import arrays

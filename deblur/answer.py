@@ -11,9 +11,9 @@ from .accept import Request
 from .engine import tiles
 from .engine.coarse_to_fine import is_large_photograph
 from .engine.constraints import meet
-from .engine.formation import Photons
-from .engine.methods import ROUGH_ITERATIONS, Method
+from .engine.model import Photons
 from .engine.priors.base import StagedPrior
+from .engine.schedules import ROUGH_ITERATIONS, Method
 from .engine.solving import squared_error
 from .engine.trace import Trace
 from .estimate.blur.support import stacked

@@ -8,7 +8,7 @@ from torch import Tensor
 from .accept import Request
 from .engine.solving import solve
 from .estimate.examine import channels_as_pictures
-from .estimate.observation import observed
+from .estimate.noise.measuring import observed
 from .tensors import arrays
 
 

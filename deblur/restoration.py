@@ -10,8 +10,8 @@ from . import vi
 from .accept import Region, accept
 from .answer import answer
 from .engine.priors.penalty import Penalty
-from .estimate.blind import estimated_blurs
 from .estimate.blur.support import stacked
+from .estimate.search.blind import estimated_blurs
 from .kernels.field import Field
 from .tensors import arrays
 from .tensors.arrays import Array

@@ -36,7 +36,7 @@ def summary(changes: dict[str, float]) -> str:
 
 def main() -> None:
     parser = Parser(description=__doc__)
-    parser.add_argument("places", nargs="+", metavar="MODULE[.NAME]", help="such as engine.lamps or engine.lamps.EDGE")
+    parser.add_argument("places", nargs="+", metavar="MODULE[.NAME]", help="such as engine.photons or its .LIFT")
     parser.add_argument("--kinds", nargs="+", default=["given"], metavar="WORD", help="as in quality.py")
     parser.add_argument("--pictures", type=positive(int), default=4, help="of each kind (default: %(default)s)")
     given = parser.parse_args()

@@ -1,4 +1,4 @@
-"""Fit the numbers of deblur/estimate/subject.py: python scripts/fit_subject.py FOLDER..., of good photographs."""
+"""Fit the numbers of deblur/estimate/search/subject.py on good photographs: python scripts/fit_subject.py FOLDER..."""
 
 import sys
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from PIL import Image
 from scipy import optimize
 
 from deblur.estimate.blur.pyramid import Pyramid
-from deblur.estimate.subject import cues
+from deblur.estimate.search.subject import cues
 from deblur.files import formats
 from training.blurs import log_uniform
 from training.camera import Camera, lit

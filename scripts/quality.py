@@ -24,7 +24,7 @@ def main() -> int:
         action="append",
         default=[],
         metavar="MODULE.NAME=VALUE",
-        help="try another value of a constant, such as estimate.tone.LEAST_LEAD=0",
+        help="try another value of a constant, such as estimate.pixels.tone.LEAST_LEAD=0",
     )
     given = parser.parse_args()
     if given.set and given.record:

@@ -7,7 +7,7 @@ from skimage import restoration
 import deblur
 from deblur import kernels, restore, vi
 from deblur.choices import SOLVERS
-from deblur.engine.methods import SOLVERS as SETTINGS
+from deblur.engine.schedules import SOLVERS as SETTINGS
 
 L_SHAPED = np.array([[1, 0, 0, 0, 0]] * 4 + [[1, 1, 1, 0, 0]]) / 7
 

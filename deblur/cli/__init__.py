@@ -6,26 +6,26 @@ from contextlib import closing
 from ..files.errors import FileError
 from .arguments import parse
 from .machines import Rank, ask_for_huge_pages
-from .plan import make_plan
 from .report import Report
+from .tasks import make_job
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 if any file failed, or 2 for a wrong command."""
-    options = parse(argv)
+    flags = parse(argv)
     ask_for_huge_pages()
     rank = Rank.of_this_process()
-    report = Report(options.json)
+    report = Report(flags.json)
     try:
-        plan = make_plan(options)
+        job = make_job(flags)
         if rank.number == 0:
-            report.plan(plan)
-        with closing(rank.shares(plan.tasks)) as shares:
+            report.job(job)
+        with closing(rank.shares(job.tasks)) as shares:
             for share in shares:
-                if tasks := [task for task in share if not report.skips(task, options.overwrite)]:
+                if tasks := [task for task in share if not report.skips(task, flags.overwrite)]:
                     from .run import run  # only now, since torch takes seconds to import
 
-                    run(tasks, options, rank, report)
+                    run(tasks, flags, rank, report)
     except FileError as error:
         report.error(error)
     except KeyboardInterrupt:

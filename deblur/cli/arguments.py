@@ -20,7 +20,7 @@ PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 @dataclass(frozen=True)
-class Options:
+class Flags:
     inputs: list[str]
     output: str | None
     blur: Spec | Path | str
@@ -50,7 +50,7 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {one_line(message)}\n")
 
 
-def parse(argv: Sequence[str] | None) -> Options:
+def parse(argv: Sequence[str] | None) -> Flags:
     parser = _parser()
     given = parser.parse_intermixed_args(argv)
     given.blur = given.blur or (PAPER_BLUR if given.simulate else "auto")
@@ -68,7 +68,7 @@ def parse(argv: Sequence[str] | None) -> Options:
         parser.error(
             f"--save-kernel {given.save_kernel}: use .npy, .npz, .txt, .csv, .tif or .png, which keep its precision"
         )
-    return Options(**vars(given))
+    return Flags(**vars(given))
 
 
 def _parser() -> Parser:

@@ -19,10 +19,10 @@ from ..kernels.field import Field
 from ..kernels.loading import KernelFile, read_kernel
 from ..kernels.specs import PAPER_BLUR, Spec
 from ..tensors import arrays
-from .arguments import Options
+from .arguments import Flags
 from .parts import Part, has_tone_curve, tensor_of, valid_in
-from .plan import Task
 from .simulation import simulated
+from .tasks import Task
 
 Voxel = tuple[float, float, float]
 RAISE_LIMIT = "; --max-pixels raises that"
@@ -35,29 +35,27 @@ class Loaded:
     parts: list[Part]
 
 
-def given_kernel(options: Options) -> KernelFile | None:
+def given_kernel(flags: Flags) -> KernelFile | None:
     """What --blur names. None if it depends on the picture."""
-    if isinstance(options.blur, Path):
-        return read_kernel(options.blur)
-    if isinstance(options.blur, Spec):
-        with naming(f"--blur {options.blur}"):
-            return None if _is_widefield(options) else KernelFile(options.blur.kernel())
-    return None if options.blur in ESTIMATED else KernelFile(kernels.box(1))
+    if isinstance(flags.blur, Path):
+        return read_kernel(flags.blur)
+    if isinstance(flags.blur, Spec):
+        with naming(f"--blur {flags.blur}"):
+            return None if _is_widefield(flags) else KernelFile(flags.blur.kernel())
+    return None if flags.blur in ESTIMATED else KernelFile(kernels.box(1))
 
 
-def load(task: Task, options: Options, given: KernelFile | None) -> Loaded:
-    volume = _is_widefield(options) or (
-        given is not None and isinstance(given.kernel, Tensor) and given.kernel.ndim == 3
-    )
-    picture = pictures.read(task.source, options.max_pixels, RAISE_LIMIT, volume)
-    _require_outputs(task, picture, options)
+def load(task: Task, flags: Flags, given: KernelFile | None) -> Loaded:
+    volume = _is_widefield(flags) or (given is not None and isinstance(given.kernel, Tensor) and given.kernel.ndim == 3)
+    picture = pictures.read(task.source, flags.max_pixels, RAISE_LIMIT, volume)
+    _require_outputs(task, picture, flags)
     pages = picture.pages
-    references = _references(options.reference, pages, options, volume) if options.reference else None
-    masks = _masks(options.mask, pages, options, volume) if options.mask else [None] * len(pages)
+    references = _references(flags.reference, pages, flags, volume) if flags.reference else None
+    masks = _masks(flags.mask, pages, flags, volume) if flags.mask else [None] * len(pages)
     with naming(task.source):
-        if isinstance(options.noise, float) and options.noise >= 1 and pages[0].colour.dtype.kind != "f":
+        if isinstance(flags.noise, float) and flags.noise >= 1 and pages[0].colour.dtype.kind != "f":
             raise ValueError(
-                f"--noise is a share of white: for that many grey levels give {options.noise / pages[0].white:.2g}"
+                f"--noise is a share of white: for that many grey levels give {flags.noise / pages[0].white:.2g}"
             )
         groups = _volumes(picture) if volume else [Volume([n]) for n in range(len(pages)) if n not in picture.previews]
         has_stains, parts = len({group.wavelength for group in groups} - {None}) > 1, []
@@ -66,13 +64,13 @@ def load(task: Task, options: Options, given: KernelFile | None) -> Loaded:
 
         @cache
         def blur_for(voxel: Voxel | None, wavelength: float | None) -> tuple[Tensor | Field | None, list[str]]:
-            if isinstance(options.blur, Spec) and _is_widefield(options):
-                return _optics(options.blur, voxel, wavelength)
+            if isinstance(flags.blur, Spec) and _is_widefield(flags):
+                return _optics(flags.blur, voxel, wavelength)
             spacing = (voxel or (None,) * 3) if volume else (picture.pixel_size,) * 2
             return (None, []) if given is None else given.for_picture(picture.format, spacing)
 
         for numbers, voxel, wavelength in groups:
-            voxel = options.voxel or voxel if volume else None
+            voxel = flags.voxel or voxel if volume else None
             kernel, remarks = blur_for(voxel, wavelength if has_stains else None)
             own = [pages[n] for n in numbers]
             sharp = references and [references[n] for n in numbers]
@@ -80,8 +78,8 @@ def load(task: Task, options: Options, given: KernelFile | None) -> Loaded:
             valid = (
                 None if all(plane.all() for plane in planes) else tensor_of(list(np.broadcast_arrays(*planes)), volume)
             )
-            if options.simulate:
-                sharp, own = own, simulated(own, valid, PAPER_BLUR.kernel() if kernel is None else kernel, options)
+            if flags.simulate:
+                sharp, own = own, simulated(own, valid, PAPER_BLUR.kernel() if kernel is None else kernel, flags)
             values = tensor_of([page.colour for page in own], volume)
             parts.append(
                 Part(
@@ -94,43 +92,43 @@ def load(task: Task, options: Options, given: KernelFile | None) -> Loaded:
                     voxel,
                     own,
                     film=film,
-                    notes=remarks + _notes(own[0], values, options),
+                    notes=remarks + _notes(own[0], values, flags),
                 )
             )
         if (
-            options.blur != "none"
+            flags.blur != "none"
             and all(part.valid is not None and not part.valid.any() for part in parts)
             and pages[0].alpha is None
         ):
             raise ValueError(
-                "the mask leaves no data" if options.mask else "the picture holds NaN or no-data values only"
+                "the mask leaves no data" if flags.mask else "the picture holds NaN or no-data values only"
             )
     return Loaded(task, picture, parts)
 
 
-def _require_outputs(task: Task, picture: Picture, options: Options) -> None:
-    for path in filter(None, (task.target, task.blurred, options.plot, options.save_kernel)):
+def _require_outputs(task: Task, picture: Picture, flags: Flags) -> None:
+    for path in filter(None, (task.target, task.blurred, flags.plot, flags.save_kernel)):
         with naming(path, "cannot be written: "):
             require_writable(path)
     with naming(task.target, "cannot be written: "):
         require_room(picture, task.format_for(picture.format))
 
 
-def _notes(page: Page, values: Tensor, options: Options) -> list[str]:
+def _notes(page: Page, values: Tensor, flags: Flags) -> list[str]:
     notes = []
-    if options.linear and not has_tone_curve(page):
+    if flags.linear and not has_tone_curve(page):
         notes.append("--linear does nothing here: it is for grey and RGB of up to 16 bits")
-    if options.blur != "none" and not arrays.is_finite(values):
+    if flags.blur != "none" and not arrays.is_finite(values):
         notes.append("its NaN or infinite values are taken as missing, and stay as they are")
-    if isinstance(options.noise, float) and page.colour.dtype.kind != "f" and page.colour.itemsize > 2:
+    if isinstance(flags.noise, float) and page.colour.dtype.kind != "f" and page.colour.itemsize > 2:
         notes.append(f"--noise is taken as a share of {page.white:,.0f}")
-    if options.voxel and values.ndim == 3:
+    if flags.voxel and values.ndim == 3:
         notes.append("--voxel does nothing here: it is for a --blur with several planes")
     return notes
 
 
-def _is_widefield(options: Options) -> bool:
-    return isinstance(options.blur, Spec) and options.blur.family == "widefield"
+def _is_widefield(flags: Flags) -> bool:
+    return isinstance(flags.blur, Spec) and flags.blur.family == "widefield"
 
 
 @lru_cache(8)
@@ -155,10 +153,10 @@ def _volumes(picture: Picture) -> list[Volume]:
     return picture.volumes
 
 
-def _masks(path: Path, pages: list[Page], options: Options, volume: bool) -> list[np.ndarray | None]:
+def _masks(path: Path, pages: list[Page], flags: Flags, volume: bool) -> list[np.ndarray | None]:
     """One page serves all."""
     with naming(path):
-        given = pictures.read(path, options.max_pixels, RAISE_LIMIT, volume).pages
+        given = pictures.read(path, flags.max_pixels, RAISE_LIMIT, volume).pages
         if len(given) not in (1, len(pages)):
             raise ValueError(f"it has {len(given)} pages, but the picture has {len(pages)}")
         masks: list[np.ndarray | None] = []
@@ -173,9 +171,9 @@ def _masks(path: Path, pages: list[Page], options: Options, volume: bool) -> lis
         return masks
 
 
-def _references(path: Path, pages: list[Page], options: Options, volume: bool) -> list[Page]:
+def _references(path: Path, pages: list[Page], flags: Flags, volume: bool) -> list[Page]:
     with naming(path):
-        given = pictures.read(path, options.max_pixels, RAISE_LIMIT, volume).pages
+        given = pictures.read(path, flags.max_pixels, RAISE_LIMIT, volume).pages
         if len(given) != len(pages):
             raise ValueError(f"it has {len(given)} page(s), but the picture has {len(pages)}")
         return list(map(_rescaled_like, given, pages))

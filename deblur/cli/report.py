@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 from ..files import formats
 from ..files.errors import FileError
-from .plan import Plan, Task
+from .tasks import Job, Task
 from .text import counted, one_line
 
 JSON_VERSION = 1
@@ -45,13 +45,13 @@ class Report:
     def note(self, text: str) -> None:
         self._print(f"deblur: {text}", sys.stderr)
 
-    def plan(self, plan: Plan) -> None:
-        for error in plan.errors:
+    def job(self, job: Job) -> None:
+        for error in job.errors:
             self.error(error)
         for paths, why in (
-            (plan.not_pictures, "not a supported picture"),
-            (plan.raw, formats.RAW),
-            (plan.earlier_results, "an earlier result"),
+            (job.not_pictures, "not a supported picture"),
+            (job.raw, formats.RAW),
+            (job.earlier_results, "an earlier result"),
         ):
             if paths:
                 self.note(f"passed over {paths[0]}" + f" and {len(paths) - 1} more" * (len(paths) > 1) + f": {why}")

@@ -13,13 +13,13 @@ from ..files.convert import agreed_white, displayed
 from ..files.errors import naming
 from ..files.page import Page, Picture
 from ..kernels.loading import holds_fields, write_kernel
-from .arguments import Options
+from .arguments import Flags
 from .loading import Loaded
 from .parts import Part
 from .report import PageReport, summary
 
 
-def save(loaded: Loaded, options: Options) -> tuple[list[PageReport], list[str], str]:
+def save(loaded: Loaded, flags: Flags) -> tuple[list[PageReport], list[str], str]:
     """The reports, the notes, and what each report is of. The result goes last, since it marks the file as done."""
     (source, target, blurred), picture, parts = loaded.task, loaded.picture, loaded.parts
     format = loaded.task.format_for(picture.format)
@@ -28,22 +28,22 @@ def save(loaded: Loaded, options: Options) -> tuple[list[PageReport], list[str],
         notes.append(f"it is {format} despite its name, and so is the result")
     kernel = parts[0].kernel.numpy() if isinstance(parts[0].kernel, Tensor) else np.ones((1, 1), np.float32)
     blur = kernel if parts[0].grid is None else parts[0].grid.numpy()
-    if options.save_kernel:
-        write_kernel(options.save_kernel, blur if holds_fields(options.save_kernel) else kernel, options.overwrite)
-        if blur is not kernel and not holds_fields(options.save_kernel):
-            notes.append(f"the blur varies over the frame, but {options.save_kernel} holds one kernel; .npz holds all")
-    if options.plot:
-        _plot(options.plot, source, parts[0], blur, options.overwrite)
+    if flags.save_kernel:
+        write_kernel(flags.save_kernel, blur if holds_fields(flags.save_kernel) else kernel, flags.overwrite)
+        if blur is not kernel and not holds_fields(flags.save_kernel):
+            notes.append(f"the blur varies over the frame, but {flags.save_kernel} holds one kernel; .npz holds all")
+    if flags.plot:
+        _plot(flags.plot, source, parts[0], blur, flags.overwrite)
     if blurred:
-        pictures.write(blurred, _assembled(picture, parts, [part.blurred for part in parts]), format, options.overwrite)
+        pictures.write(blurred, _assembled(picture, parts, [part.blurred for part in parts]), format, flags.overwrite)
     result = _assembled(picture, parts, [part.restored for part in parts])
     untouched = all(new is old for new, old in zip(result.pages, picture.pages, strict=True))
     if untouched and picture.lossy and not picture.turned and format == picture.format:
         with naming(target, "cannot be written: "):  # encoding it again would change it
-            write_atomically(target, source.read_bytes(), options.overwrite)
+            write_atomically(target, source.read_bytes(), flags.overwrite)
     else:
         history = tuple(dict.fromkeys(f"deblur {__version__}: {summary(report)}" for report in reports))
-        notes += [*picture.notes, *pictures.write(target, replace(result, history=history), format, options.overwrite)]
+        notes += [*picture.notes, *pictures.write(target, replace(result, history=history), format, flags.overwrite)]
     return reports, list(dict.fromkeys(notes)), "volume" if parts[0].is_volume else "page"
 
 

@@ -11,17 +11,17 @@ from ..kernels.field import Field
 from ..tensors import arrays, fourier
 from ..tensors.colour import ToneCurve
 from ..tensors.filters import inpainted, on_last_axes
-from .arguments import Options
+from .arguments import Flags
 from .parts import has_tone_curve, pages_with, tensor_of
 
 
-def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor | Field, options: Options) -> list[Page]:
+def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor | Field, flags: Flags) -> list[Page]:
     """The same pages always get the same noise. With photon noise, their values are taken as counts."""
     first, stored = (
         pages[0],
         tensor_of([page.colour for page in pages], isinstance(kernel, Tensor) and kernel.ndim == 3),
     )
-    tone = ToneCurve(first.white, first.metadata.tone_gamma) if options.linear and has_tone_curve(first) else None
+    tone = ToneCurve(first.white, first.metadata.tone_gamma) if flags.linear and has_tone_curve(first) else None
     sharp = stored.to(arrays.working_dtype(stored.dtype))[None].contiguous()
     if valid is not None:
         sharp = inpainted(torch.where(valid, sharp, 0), valid[None].to(sharp))
@@ -29,11 +29,11 @@ def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor | Field, o
         _blurred(sharp if tone is None else tone.to_light(sharp), kernel)[0],
         torch.Generator().manual_seed(0),
     )
-    if isinstance(options.noise, str):
+    if isinstance(flags.noise, str):
         blurred = torch.poisson(blurred.clamp_min(0), generator)
     else:
         low, high = display_range(first)
-        level = 0.01 * (high - low) if options.noise is None else options.noise * first.white
+        level = 0.01 * (high - low) if flags.noise is None else flags.noise * first.white
         blurred += level * torch.randn(blurred.shape, generator=generator)
     values = arrays.cast(blurred if tone is None else tone.to_stored(blurred), stored.dtype)
     return pages_with(pages, values if valid is None else arrays.where(valid, values, stored))

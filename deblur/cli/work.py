@@ -7,33 +7,33 @@ from ..accept import Source, accept
 from ..answer import Progress, answer
 from ..choices import ESTIMATED
 from ..kernels.field import Field
-from .arguments import Options
+from .arguments import Flags
 from .parts import Part, has_tone_curve, pages_with, tensor_of
 from .report import PageReport
 
 
-def restore(parts: list[Part], options: Options, device: torch.device, progress: Progress) -> None:
+def restore(parts: list[Part], flags: Flags, device: torch.device, progress: Progress) -> None:
     """Fills in the parts, which are of one kind."""
-    estimated = options.blur in ESTIMATED
+    estimated = flags.blur in ESTIMATED
     for part in parts:
-        part.report = PageReport("none" if estimated else str(options.blur), estimated, options.strength)
+        part.report = PageReport("none" if estimated else str(flags.blur), estimated, flags.strength)
     parts = [part for part in parts if part.valid is None or part.valid.any()]
     if not parts:
         return
     first, page = parts[0], parts[0].blurred[0]
-    noise = options.noise
+    noise = flags.noise
     if isinstance(noise, float):
-        noise = None if options.simulate else noise * page.white
+        noise = None if flags.simulate else noise * page.white
     # A simulated field acts on the stored values unless --linear is given, which no camera's does.
-    linear = bool(options.linear) if options.simulate and isinstance(first.kernel, Field) else options.linear
+    linear = bool(flags.linear) if flags.simulate and isinstance(first.kernel, Field) else flags.linear
     request = accept(
         _stacked([part.values for part in parts]),
-        str(options.blur) if estimated else first.kernel,
-        prior=options.prior,
+        str(flags.blur) if estimated else first.kernel,
+        prior=flags.prior,
         noise=noise,
-        strength=options.strength,
-        solver=options.solver,
-        iterations=options.iterations,
+        strength=flags.strength,
+        solver=flags.solver,
+        iterations=flags.iterations,
         reference=None
         if first.sharp is None
         else _stacked([tensor_of([one.colour for one in part.sharp or []], part.is_volume) for part in parts]),
@@ -41,7 +41,7 @@ def restore(parts: list[Part], options: Options, device: torch.device, progress:
         linear=linear if has_tone_curve(page) else False,
         volume=first.is_volume,
         voxel=first.voxel,
-        region=options.region,
+        region=flags.region,
         source=Source(
             page.white,
             page.model != "cmyk" and not 0 < page.bits < 8,
@@ -54,16 +54,16 @@ def restore(parts: list[Part], options: Options, device: torch.device, progress:
     found = answer(request, progress)
     for n, (part, findings) in enumerate(zip(parts, found.findings, strict=True)):
         count = int(found.trace.iterations[n])
-        name = findings.blur if estimated else str(options.blur)
+        name = findings.blur if estimated else str(flags.blur)
         part.kernel = (found.kernel[n, 0] if estimated else found.kernel).cpu()
         part.grid = None if findings.grid is None else findings.grid.cpu()
         part.restored = pages_with(part.blurred, found.image[n]) if count else part.blurred
         part.residuals = found.trace.residual[:count, n].tolist()
         part.notes += findings.notes
         part.report = PageReport(
-            str(options.save_kernel) if name == "shake" and options.save_kernel else name,
+            str(flags.save_kernel) if name == "shake" and flags.save_kernel else name,
             estimated,
-            options.strength * findings.gentleness,
+            flags.strength * findings.strength_factor,
             float(found.noise[n]) / page.white if count else None,
             count,
             None if found.input_snr is None else float(found.input_snr[n]),

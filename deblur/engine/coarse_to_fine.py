@@ -9,8 +9,8 @@ from torch.nn.functional import avg_pool2d, interpolate, pad
 
 from ..tensors import arrays
 from .canvas import Canvas, Data
-from .formation import Observation, Statistics
-from .methods import Method
+from .model import Observation, Statistics
+from .schedules import Method
 from .trace import Trace
 
 LARGE = 4_000_000  # pixels, from which time counts for more than the last detail

@@ -16,7 +16,7 @@ from torch import Tensor
 from ..tensors import fourier
 from ..tensors.filters import spatial
 from .canvas import Canvas
-from .data_terms import Counts
+from .fidelities import Counts
 
 PATCH = 6  # voxels from the middle of one to the next; see docs/constants.md
 

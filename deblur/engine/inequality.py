@@ -13,7 +13,7 @@ from ..tensors import fourier
 from ..tensors.colour import mixed, opponent_matrix
 from ..tensors.filters import picture_axes
 from .canvas import Canvas
-from .data_terms import LeastSquares
+from .fidelities import LeastSquares
 from .priors.base import Regulariser
 from .rim import rim_of
 

@@ -14,11 +14,11 @@ from torch import Tensor
 from .. import vi
 from ..tensors import fourier, heap
 from .canvas import Canvas, filled
-from .data_terms import Counts
 from .eased_counts import EasedCounts
-from .formation import Observation, Photons
-from .methods import Method, photon_solver
+from .fidelities import Counts
+from .model import Observation, Photons
 from .priors.roughness import Roughness
+from .schedules import Method, photon_solver
 from .trace import Trace
 
 ITERATIONS, RUN = 49, 7  # in all, and between renewals

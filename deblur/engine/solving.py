@@ -11,14 +11,14 @@ from torch import Tensor
 from .. import vi
 from ..tensors import arrays, fourier
 from ..tensors.filters import inpainted, on_last_axes
-from . import lamps, photons
+from . import highlights, photons
 from .canvas import Canvas, Data
 from .coarse_to_fine import coarse_to_fine
 from .constraints import meet, on_points
-from .formation import Observation, Photons, Statistics
 from .inequality import Inequality
-from .methods import LAMP_ITERATIONS, NEED_PROJECTION, ROUGH_ITERATIONS, Method, solver_for, stopping
+from .model import Observation, Photons, Statistics
 from .priors.base import ConvexPrior, StagedPrior
+from .schedules import LAMP_ITERATIONS, NEED_PROJECTION, ROUGH_ITERATIONS, Method, solver_for, stopping
 from .shadows import above_black
 from .trace import Trace
 
@@ -112,7 +112,7 @@ def _scene(
         return photons.solve(observation, noise, method, canvas, error, progress)
     if formation.has_lamps:
         count = (method.iterations or LAMP_ITERATIONS) if start is None else 1
-        return lamps.solve(canvas, formation.units, observation.strength, method.solver, count, error, start)
+        return highlights.solve(canvas, formation.units, observation.strength, method.solver, count, error, start)
     if isinstance(method.prior, StagedPrior):
         return _in_stages(observation, noise, method, canvas, error)
     method = method if start is None else replace(method, most_iterations=1)

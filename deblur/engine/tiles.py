@@ -11,8 +11,8 @@ from ..tensors.arrays import is_out_of_memory
 from ..tensors.filters import on_last_axes
 from ..tensors.stacking import CPU_SIDE, GPU_SIDE
 from .canvas import canvas_shape
-from .formation import Observation
-from .methods import Method
+from .model import Observation
+from .schedules import Method
 from .solving import solve
 from .trace import Trace
 

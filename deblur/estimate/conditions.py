@@ -5,17 +5,17 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..engine.formation import selected
-from ..engine.methods import Method
-from . import camera
+from ..engine.model import selected
+from ..engine.schedules import Method
+from .blur.candidates import Candidate
 from .blur.misfit import does_not_fit
-from .candidates import Candidate
-from .channels import are_unlike
 from .given import Given
-from .observation import clipping_levels
-from .sharpening import is_sharpened
-from .tone import blurred_in_light
-from .valid import without_foreign
+from .noise import camera
+from .noise.measuring import clipping_levels
+from .pixels.channels import are_unlike
+from .pixels.outliers import without_outliers
+from .pixels.tone import blurred_in_light
+from .search.sharpening import is_sharpened
 
 FOREIGN = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
 MISFIT = "warning: the given blur does not seem to fit this picture; try without it"
@@ -44,7 +44,7 @@ def conditions_of(
     valid, foreign, apart, photons = given.valid, [0] * count, [False] * count, [False] * count
     with torch.no_grad():
         if batch.ndim == 4:
-            valid, foreign = without_foreign(batch, valid, kernel if is_even else None, clippings, given.strength)
+            valid, foreign = without_outliers(batch, valid, kernel if is_even else None, clippings, given.strength)
         elif is_ours and not given.linear:
             photons = camera.has_photon_noise(batch, valid, kernel)
         if given.linear is None and (guess is None or guess.in_light is None):

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..engine.formation import Observation, selected
-from ..engine.methods import Method
+from ..engine.model import Observation, selected
 from ..engine.priors.base import Prior
 from ..engine.priors.points import Points
+from ..engine.schedules import Method
 from ..kernels.cleaning import cleaned_bead
 from ..tensors import arrays
 from ..tensors.varying import PlacedGrid
-from .blind import estimated_blurs
-from .candidates import Candidate, Estimate
+from .blur.candidates import Candidate, Estimate
 from .conditions import conditions_of
 from .given import Given
-from .observation import observed
-from .sharpening import with_mask
+from .noise.measuring import observed
+from .search.blind import estimated_blurs
+from .search.sharpening import with_mask
 
 VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of its kernels"
 BY_COLOUR = "each colour has a blur of its own, and is restored under that; the one reported is typical of them"
@@ -31,7 +31,7 @@ class Findings(NamedTuple):
     blur: str  # as --blur takes it, or "given"
     notes: tuple[str, ...] = ()
     description: str = ""  # of an estimated blur; or, where there is none, what to try
-    gentleness: float = 1.0  # the factor on the strength
+    strength_factor: float = 1.0  # the factor on the strength
     grid: Tensor | None = None  # of a field
     # These are known once it is solved.
     linear: bool = False
@@ -84,7 +84,7 @@ def under_estimate(picture: Tensor, given: Given, method: Method, number: int, e
         rivals = [one for one in rivals if one.kernel is not main.kernel]
     grid = next((one.grid for one in (main, *rivals) if one.grid is not None), None)
     notes = estimate.notes + (VARIES,) * (main.grid is not None) + (BY_COLOUR,) * (main.by_channel is not None)
-    findings = Findings(main.name, notes, main.description, main.gentleness, grid)
+    findings = Findings(main.name, notes, main.description, main.strength_factor, grid)
     (group,) = _examined(picture, given, method, [number], findings, [main, *rivals])
     return group._replace(
         kernel=estimate.kernel,
@@ -102,7 +102,7 @@ def _under(candidate: Candidate, given: Given, method: Method, frame: Sequence[i
         kernel=candidate.kernels.to(like)[None],
         field=None if candidate.grid is None else PlacedGrid.over(candidate.grid.to(like), frame),
         kernel_error=torch.full_like(like, candidate.kernel_error) if candidate.kernel_error else None,
-        strength=like * candidate.gentleness,
+        strength=like * candidate.strength_factor,
         has_lamps=candidate.has_lamps and method.is_left_to_us,
         is_rough=candidate.has_lamps or candidate.is_rough,
     )

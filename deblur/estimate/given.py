@@ -6,7 +6,7 @@ from torch import Tensor
 
 from ..tensors.colour import ToneCurve
 from ..tensors.varying import PlacedGrid
-from .film import Keyframes
+from .search.film import Keyframes
 
 
 class Given(NamedTuple):

@@ -21,7 +21,7 @@ from .verdicts import Verdicts, verdicts
 LONGEST_SEEN, WIDEST_SEEN = 64, 20  # pixels. A larger blur is judged on a reduced copy, since training had few
 # Of the main candidate's change. Blending in the rest could gain at most a hundredth of that change's energy.
 AGREEMENT = 0.9
-MOST_CAUTION, DOUBTFUL = 3, 0.25  # the power of the trust, once the frame's falls this far short of agreement
+MOST_CAUTION, DOUBTFUL = 3, 0.25  # the power of the confidence, once the frame's falls this far short of agreement
 ROWS = 256  # that are mixed at a time
 
 
@@ -78,8 +78,8 @@ def mix(
     if (said.shares() * change)[:, 0].sum() >= (AGREEMENT - DOUBTFUL * is_exact) * change[:, 0].sum():
         return Mix(results[0], 1.0)
     # Where a guess fails in much of the frame, the places at which it seems right are more often luck.
-    trusts = (said.trust.clamp(0, 1) * change).sum((2, 3), keepdim=True) / change.sum((2, 3), keepdim=True)
-    doubts = ((AGREEMENT - trusts) / DOUBTFUL).clamp(0, 1)
+    confidences = (said.confidence.clamp(0, 1) * change).sum((2, 3), keepdim=True) / change.sum((2, 3), keepdim=True)
+    doubts = ((AGREEMENT - confidences) / DOUBTFUL).clamp(0, 1)
     shares = said.shares(1 + (MOST_CAUTION - 1) * doubts * is_cautious)
 
     frame, dtype = tuple(picture.shape[2:]), arrays.working_dtype(picture.dtype)

@@ -1,4 +1,4 @@
-"""Other values for the package's constants, each named by its place, such as estimate.tone.LEAST_LEAD."""
+"""Other values for the package's constants, each named by its place, such as estimate.pixels.tone.LEAST_LEAD."""
 
 import ast
 import importlib

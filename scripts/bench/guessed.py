@@ -5,7 +5,7 @@ from torch import Tensor
 
 from deblur.accept import accept
 from deblur.answer import solved
-from deblur.estimate.candidates import Candidate, Estimate
+from deblur.estimate.blur.candidates import Candidate, Estimate
 from deblur.estimate.examine import under_estimate
 
 

@@ -14,7 +14,7 @@ from torch.nn.functional import pad
 
 from deblur.engine.canvas import GAP, Canvas
 from deblur.engine.priors.network import Hints
-from deblur.estimate.statistics import statistics_of
+from deblur.estimate.noise.statistics import statistics_of
 from deblur.tensors import fourier
 from deblur.tensors.units import Units
 

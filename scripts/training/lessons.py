@@ -32,13 +32,13 @@ def judging_loss(weights: Weights, layers: Tensor) -> tuple[Tensor, Tensor]:
         errors = by_place((picture - sharp).square())
         return (around(errors, WINDOW) + UNSEEN).log(), (errors.mean((2, 3)) + UNSEEN).log()
 
-    alone = torch.lerp(blurred, candidates, on_pixels(said.trust, tuple(blurred.shape[2:])))
+    alone = torch.lerp(blurred, candidates, on_pixels(said.confidence, tuple(blurred.shape[2:])))
     before, each, mix = map(log_errors, (blurred, alone, mixed(blurred, candidates, said.shares())))
     loss = sum(error.mean() for error in (*each, *mix)) / 2
     # The loss on the mix alone would settle on the picture as it came, and learn no more.
     local_gain, plain = (before[0] - each[0]).detach(), (before[0] - log_errors(candidates)[0]).detach()
     loss = loss + 0.5 * smooth_l1_loss(said.gain, local_gain, beta=0.3)
-    loss = loss + 0.05 * smooth_l1_loss(said.trust, (0.5 + plain).clamp(-0.1, 1.1), beta=0.3)
+    loss = loss + 0.05 * smooth_l1_loss(said.confidence, (0.5 + plain).clamp(-0.1, 1.1), beta=0.3)
     return loss, (before[1] - mix[1]).mean() * 10 / math.log(10)
 
 

@@ -11,12 +11,12 @@ from PIL import Image
 from torch import Tensor
 
 from deblur.accept import accept
-from deblur.engine import lamps
+from deblur.engine import highlights
 from deblur.engine.canvas import GAP, Canvas
-from deblur.engine.formation import Statistics
+from deblur.engine.model import Statistics
 from deblur.engine.priors.network import Hints, exposure_of
-from deblur.estimate.candidates import GENTLE, KERNEL_ERROR, TRUSTED_ERROR
-from deblur.estimate.observation import clipping_levels, observed
+from deblur.estimate.blur.candidates import GENTLE, KERNEL_ERROR, TRUSTED_ERROR
+from deblur.estimate.noise.measuring import clipping_levels, observed
 from deblur.tensors import fourier
 from deblur.tensors.colour import ToneCurve
 from deblur.tensors.filters import padded
@@ -73,7 +73,7 @@ def _batch(album: Album, rng: Generator, count: int, side: int, device: str) -> 
         return (torch.lerp(stored.clamp(0, 255), stored, 0.1) - sharp) / 255
 
     in_light, as_stored = (exposure_of(canvas, units, tone) for tone in (TONE, None))
-    scene, _ = lamps.solve(canvas, units, torch.ones_like(crop.noise))
+    scene, _ = highlights.solve(canvas, units, torch.ones_like(crop.noise))
     hints = Hints(scene, torch.where(crop.in_light[..., None], in_light, as_stored))
     return Batch(canvas, crop.noise, crop.noise_colour, error, hints)
 

@@ -9,14 +9,14 @@ from scipy import ndimage
 
 from deblur.accept import accept
 from deblur.engine import tiles
-from deblur.engine.methods import LAMP_ITERATIONS
+from deblur.engine.schedules import LAMP_ITERATIONS
 from deblur.estimate.blur.parametric import fitted_blurs
 from deblur.estimate.blur.proposals import shakes
 from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.field.streaks import streak_fields
 from deblur.estimate.field.turn import turning_fields
-from deblur.estimate.observation import clipping_levels, observed
-from deblur.estimate.shortlist import QUICK, QUICK_FOR_LAMPS
+from deblur.estimate.noise.measuring import clipping_levels, observed
+from deblur.estimate.search.scoring import QUICK, QUICK_FOR_LAMPS
 from deblur.judge.mixing import level_for
 from deblur.kernels import Field
 from deblur.tensors.colour import ToneCurve

@@ -12,7 +12,7 @@ from samples import COMMAND, camera, photograph, psnr, to_bytes
 
 from deblur import kernels, plots, vi
 from deblur.cli import work
-from deblur.engine import methods
+from deblur.engine import schedules
 
 BLUR = ("--blur", "gaussian:7,4")
 
@@ -121,7 +121,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, tmp_path, pictures, arg
 
 
 def test_a_diverged_run_says_so_and_writes_no_file(cli, tmp_path, pictures, monkeypatch):
-    monkeypatch.setitem(methods.SOLVERS, "gm", vi.ProjectedGradient(50))
+    monkeypatch.setitem(schedules.SOLVERS, "gm", vi.ProjectedGradient(50))
     run = cli("a.png", *BLUR, "--solver", "gm", "--iterations", 40)
     assert run.status == 1 and "a.png: the solver diverged" in run.err and not (tmp_path / "a_restored.png").exists()
 
@@ -147,7 +147,7 @@ def test_only_what_is_needed_is_imported(pictures, arguments, heavy):
         [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments], capture_output=True, text=True
     ).stderr
     imported = set(re.findall(r"\| +([\w.]+)$", log, re.MULTILINE))
-    assert "deblur.cli.plan" in imported and not heavy & imported
+    assert "deblur.cli.tasks" in imported and not heavy & imported
 
 
 @pytest.mark.skipif(not os.path.isdir("/sys/kernel/mm/transparent_hugepage"), reason="the system has no huge pages")

@@ -5,7 +5,7 @@ from scipy import signal
 
 from deblur import kernels, restore
 from deblur.engine.canvas import Canvas
-from deblur.engine.data_terms import LeastSquares
+from deblur.engine.fidelities import LeastSquares
 
 
 def test_the_proximal_step_is_nearer_the_exact_step_than_one_that_ignores_the_borders():

@@ -5,8 +5,8 @@ from samples import seeded
 
 from deblur import kernels
 from deblur.engine.canvas import Canvas
-from deblur.engine.data_terms import Counts
 from deblur.engine.eased_counts import EasedCounts
+from deblur.engine.fidelities import Counts
 
 WIDEFIELD = kernels.widefield(1.0, 0.5, 1.33, (0.4, 0.13, 0.13), (7, 13, 13)).double()[None, None]
 

@@ -6,7 +6,7 @@ import torch
 from samples import astronaut, camera, in_light, photograph, printed, psnr, to_bytes
 
 from deblur import kernels, restore
-from deblur.engine import methods
+from deblur.engine import schedules
 
 KERNEL = kernels.disk(4)
 SHARP, BLURRED = photograph(camera(220), KERNEL)
@@ -102,6 +102,6 @@ def test_shadows_beside_bright_edges_get_no_ripple_in_light():
     sharp, blurred = in_light(scene, kernel := kernels.motion(21, 30), 0.004)
     ours, long_steps = (
         (restore(to_bytes(blurred), kernel, linear=True, solver=solver).image / 255 - sharp)[sharp < 0.1].std()
-        for solver in ("itsegm", methods.SOLVERS["itsegm"])
+        for solver in ("itsegm", schedules.SOLVERS["itsegm"])
     )
     assert ours < 0.85 * long_steps

@@ -5,8 +5,8 @@ from samples import GAUSSIAN, astronaut, camera, photograph, printed, psnr, shak
 from scipy import ndimage
 
 from deblur import kernels, restore
-from deblur.estimate.noise import noise_on_blanks
-from deblur.estimate.statistics import sampled, statistics_of
+from deblur.estimate.noise.level import noise_on_blanks
+from deblur.estimate.noise.statistics import sampled, statistics_of
 from deblur.tensors.units import Units
 
 
@@ -86,5 +86,5 @@ def test_stars_that_are_sharper_than_the_kernel_are_not_taken_for_grain(monkeypa
     stars = ndimage.gaussian_filter((rng.random((256, 256)) < 2e-3) * rng.pareto(1.5, (256, 256)), 0.8)
     sky, kernel = np.float32(rng.normal(stars, 1e-4)), kernels.gaussian(11, 1.5)
     guarded = restore(sky, kernel, linear=False).noise
-    monkeypatch.setattr("deblur.estimate.noise_spectrum.MOST_KURTOSIS", np.inf)
+    monkeypatch.setattr("deblur.estimate.noise.spectrum.MOST_KURTOSIS", np.inf)
     assert guarded < 0.8 * restore(sky, kernel, linear=False).noise

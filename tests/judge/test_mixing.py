@@ -45,7 +45,7 @@ def test_batches_and_tiles_give_the_verdicts_of_one_picture(monkeypatch):
     alone, together = judged(grey, right), judged(grey.repeat(2, 1, 1, 1), torch.cat([wrong, right]))
     torch.testing.assert_close(together.gain[1:], alone.gain, atol=1e-4, rtol=0)
     monkeypatch.setattr(greys, "TILE", 128)
-    assert 0 < (judged(grey, right).trust - alone.trust).abs().mean() < 0.02
+    assert 0 < (judged(grey, right).confidence - alone.confidence).abs().mean() < 0.02
 
 
 def test_the_weights_are_small():

@@ -4,17 +4,17 @@ import pytest
 
 import fit_constants
 from bench import constants
-from deblur.engine import lamps, methods, solving
-from deblur.estimate import valid
+from deblur.engine import highlights, schedules, solving
 from deblur.estimate.blur import proposals
+from deblur.estimate.pixels import outliers
 
 
 def test_a_constant_that_is_set_badly_is_moved_back(monkeypatch, capsys):
-    monkeypatch.setattr(lamps, "CURVATURE", 0.03)
-    arguments = ["engine.lamps.CURVATURE", "engine.priors.points.EDGE", "--kinds", "at night", "--pictures", "2"]
+    monkeypatch.setattr(highlights, "CURVATURE", 0.03)
+    arguments = ["engine.highlights.CURVATURE", "engine.priors.points.EDGE", "--kinds", "at night", "--pictures", "2"]
     monkeypatch.setattr(sys, "argv", ["fit_constants.py", *arguments])
     fit_constants.main()
-    assert lamps.CURVATURE == 0.06 and "points.EDGE | 0.25 | not read" in capsys.readouterr().out
+    assert highlights.CURVATURE == 0.06 and "points.EDGE | 0.25 | not read" in capsys.readouterr().out
 
 
 def test_a_gain_on_one_kind_does_not_hide_a_loss_on_another():
@@ -22,16 +22,16 @@ def test_a_gain_on_one_kind_does_not_hide_a_loss_on_another():
 
 
 def test_a_new_value_reaches_importers_and_not_namesakes(monkeypatch):
-    for module in methods, solving, lamps:
-        monkeypatch.setattr(module, "LAMP_ITERATIONS", methods.LAMP_ITERATIONS)
-    monkeypatch.setattr(valid, "ROUNDS", 4)
+    for module in schedules, solving, highlights:
+        monkeypatch.setattr(module, "LAMP_ITERATIONS", schedules.LAMP_ITERATIONS)
+    monkeypatch.setattr(outliers, "ROUNDS", 4)
     monkeypatch.setattr(proposals, "ROUNDS", 4)
-    constants.replace("engine.methods.LAMP_ITERATIONS", 2)
-    constants.replace("estimate.valid.ROUNDS", 2)
-    assert (solving.LAMP_ITERATIONS, valid.ROUNDS, proposals.ROUNDS) == (2, 2, 4)
+    constants.replace("engine.schedules.LAMP_ITERATIONS", 2)
+    constants.replace("estimate.outliers.ROUNDS", 2)
+    assert (solving.LAMP_ITERATIONS, outliers.ROUNDS, proposals.ROUNDS) == (2, 2, 4)
 
 
-@pytest.mark.parametrize("place", ["engine.nowhere", "engine.lamps.NOTHING", "engine.methods.SOLVERS"])
+@pytest.mark.parametrize("place", ["engine.nowhere", "engine.highlights.NOTHING", "engine.schedules.SOLVERS"])
 def test_what_is_no_number_is_refused_in_one_line(place, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["fit_constants.py", place])
     with pytest.raises(SystemExit):

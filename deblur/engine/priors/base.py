@@ -7,7 +7,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 from ..canvas import Canvas
-from ..formation import Formation, Observation, Photons, Statistics
+from ..model import Formation, Observation, Photons, Statistics
 
 
 class Regulariser(NamedTuple):

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from ...tensors.weights import StoredWeights
-from .. import lamps
+from .. import highlights
 from ..canvas import Canvas
-from ..formation import Formation
+from ..model import Formation
 from .base import StagedPrior
 from .network import Hints, exposure_of, unrolled
 
@@ -28,6 +28,6 @@ class Learned(StagedPrior):
     def stages(self, formation: Formation, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
         if not formation.is_rough and formation.tone is None:
             return unrolled(_WEIGHTS["learned"].like(noise), canvas, noise, noise_colour)
-        scene, _ = lamps.solve(canvas, formation.units, torch.ones_like(noise))
+        scene, _ = highlights.solve(canvas, formation.units, torch.ones_like(noise))
         hints = Hints(scene, exposure_of(canvas, formation.units, formation.tone))
         return unrolled(_WEIGHTS["camera"].like(noise), canvas, noise, noise_colour, hints)

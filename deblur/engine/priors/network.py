@@ -14,7 +14,7 @@ from ...tensors.colour import ToneCurve, to_opponent, to_rgb
 from ...tensors.fourier import Wiener
 from ...tensors.units import Units
 from ..canvas import Canvas
-from ..data_terms import LeastSquares
+from ..fidelities import LeastSquares
 
 STAGES = 8
 FINE, COARSE = 32, 64  # features at a half and at a quarter of the resolution

@@ -1,7 +1,7 @@
 """No prior: the paper's operator alone. Only stopping early holds the noise back."""
 
 from ..canvas import Canvas
-from ..formation import Observation, Photons, Statistics
+from ..model import Observation, Photons, Statistics
 from .base import ConvexPrior, Regulariser
 from .tv import TotalVariation
 

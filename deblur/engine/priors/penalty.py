@@ -10,7 +10,7 @@ from ...tensors import arrays, fourier
 from ...tensors.colour import to_opponent, to_rgb
 from ...tensors.filters import picture_axes, spatial
 from ..canvas import Canvas
-from ..formation import Observation, Statistics
+from ..model import Observation, Statistics
 from .base import ConvexPrior, Regulariser
 from .tv import TotalVariation
 

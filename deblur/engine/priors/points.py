@@ -6,7 +6,7 @@ from torch import Tensor
 from ...tensors import fourier
 from ...tensors.filters import inpainted, spatial
 from ..canvas import Canvas
-from ..formation import Photons
+from ..model import Photons
 from .base import Prior
 
 SMOOTHING = 6.0  # the sky varies over this many times the blur's radius

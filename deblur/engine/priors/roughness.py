@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ...tensors.filters import ends, local_max, spatial
-from ..formation import Photons
+from ..model import Photons
 
 
 class Roughness:

@@ -13,7 +13,7 @@ from torch.nn.functional import pad
 
 from ...tensors.filters import ends, spatial
 from ..canvas import Canvas
-from ..formation import Observation, Statistics
+from ..model import Observation, Statistics
 from .base import ConvexPrior, Regulariser
 
 DENSE_DETAIL = 0.37  # more than most photographs have

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...kernels.shapes import length_of
-from ..candidates import Candidate
+from .candidates import Candidate
 from .parametric import fitted_blurs
 from .pyramid import Pyramid
 from .support import stacked

@@ -12,7 +12,7 @@ from torch.nn.functional import avg_pool2d
 
 from ...kernels.specs import Spec
 from ...tensors.filters import local_max
-from ..candidates import Candidate
+from .candidates import Candidate
 from .likelihood import Likelihood, Model, losses
 from .pyramid import Pyramid
 from .support import stacked

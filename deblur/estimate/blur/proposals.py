@@ -10,8 +10,8 @@ from torch.nn.functional import pad
 
 from ...tensors.filters import block_mean, local_max, padded, resized, unit_sum
 from ...tensors.stacking import stacked_calls
-from ..candidates import Candidate
 from . import free_form, support
+from .candidates import Candidate
 from .evidence import weighed
 from .polish import polished
 from .pyramid import Pyramid, View

@@ -13,7 +13,7 @@ from ...tensors.colour import ToneCurve
 from ...tensors.filters import BAND, block_mean, inpainted, local_max
 from ...tensors.fourier import Shape
 from ...tensors.units import Units, thinned
-from ..tone import lead_of_light
+from ..pixels.tone import lead_of_light
 from .likelihood import Likelihood
 
 LAMP_SHARE, LAMP_STEP = 0.04, 0.4  # of the pixels at most, and of the range at least

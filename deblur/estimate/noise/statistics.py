@@ -5,13 +5,13 @@ import math
 import torch
 from torch import Tensor
 
-from ..engine.formation import Statistics
-from ..tensors import fourier, patches
-from ..tensors.colour import to_opponent
-from ..tensors.filters import block_mean, on_last_axes, picture_axes
-from ..tensors.fourier import Shape
-from .noise import noise_on_blanks, noise_variance
-from .noise_spectrum import SMALLEST_PATCH, if_coloured
+from ...engine.model import Statistics
+from ...tensors import fourier, patches
+from ...tensors.colour import to_opponent
+from ...tensors.filters import block_mean, on_last_axes, picture_axes
+from ...tensors.fourier import Shape
+from .level import noise_on_blanks, noise_variance
+from .spectrum import SMALLEST_PATCH, if_coloured
 
 LEAST_NOISE = 1e-3  # for a picture that has none
 ERROR_SLACK, LEAST_ERROR, MOST_ERROR = 1.25, 0.01, 0.22

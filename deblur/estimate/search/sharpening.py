@@ -3,15 +3,15 @@
 from torch import Tensor
 from torch.nn.functional import conv2d
 
-from ..kernels.shapes import gaussian
-from ..tensors.filters import padded
-from .candidates import Candidate
-from .given import Given
-from .shortlist import Audition
+from ...kernels.shapes import gaussian
+from ...tensors.filters import padded
+from ..blur.candidates import Candidate
+from ..given import Given
+from .scoring import Scorer
 
 AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
-SUSPECT = 0.85  # the judge's trust, under which the mask is tried
-LEAST_TRUST = 0.12  # a rise of the trust, under which the two are too alike to tell
+SUSPECT = 0.85  # the judge's confidence, under which the mask is tried
+LEAST_TRUST = 0.12  # a rise of the confidence, under which the two are too alike to tell
 SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
 
 
@@ -20,12 +20,12 @@ def is_sharpened(picture: Tensor, given: Given, clipping: float | None, in_light
     assert given.kernel is not None
     if min(picture.shape[2:]) < SMALLEST_SIDE or max(given.kernel.shape) > LONGEST:
         return False
-    audition, kernel = Audition(picture, given.valid, given, clipping), given.kernel[0].mean(0)
-    (plain,) = audition.scores([Candidate(kernel, "given", "", in_light=in_light)])
-    if plain.trust >= SUSPECT:
+    scorer, kernel = Scorer(picture, given.valid, given, clipping), given.kernel[0].mean(0)
+    (plain,) = scorer.scores([Candidate(kernel, "given", "", in_light=in_light)])
+    if plain.confidence >= SUSPECT:
         return False
-    (masked,) = audition.scores([plain.candidate._replace(kernel=with_mask(kernel))])
-    return masked.gain > max(plain.gain, 0) and masked.trust > plain.trust + LEAST_TRUST
+    (masked,) = scorer.scores([plain.candidate._replace(kernel=with_mask(kernel))])
+    return masked.gain > max(plain.gain, 0) and masked.confidence > plain.confidence + LEAST_TRUST
 
 
 def with_mask(kernels: Tensor) -> Tensor:

@@ -14,9 +14,9 @@ from torch import Tensor
 from .. import vi
 from ..tensors.units import Units
 from .canvas import Canvas
-from .data_terms import LogRatio
-from .methods import LAMP_ITERATIONS, lamp_solver
+from .fidelities import LogRatio
 from .priors.tv import TotalVariation
+from .schedules import LAMP_ITERATIONS, lamp_solver
 from .trace import Trace
 
 VEIL = 0.002  # of white. It is added to all light, so that ratios stay finite in the black

@@ -4,10 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..tensors import patches
-from ..tensors.units import thinned
-from .blur.support import stacked
+from ...tensors import patches
+from ...tensors.units import thinned
 from .candidates import Candidate
+from .support import stacked
 
 LARGEST_FIELD = 2048  # pixels a side that are searched
 # A star field's brightest pixels lie this many times further above the median than its darkest below.

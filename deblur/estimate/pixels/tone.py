@@ -9,13 +9,13 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..engine.canvas import Canvas, filled
-from ..engine.formation import selected
-from ..tensors import fourier, patches
-from ..tensors.colour import ToneCurve
-from ..tensors.filters import inpainted, local_max
-from ..tensors.varying import PlacedGrid
-from .statistics import sampled
+from ...engine.canvas import Canvas, filled
+from ...engine.model import selected
+from ...tensors import fourier, patches
+from ...tensors.colour import ToneCurve
+from ...tensors.filters import inpainted, local_max
+from ...tensors.varying import PlacedGrid
+from ..noise.statistics import sampled
 
 STOP_SMOOTHNESS, PASS_SMOOTHNESS = 3e-4, 6e-3
 LEAST_LEAD = 0.05  # a tie goes to the stored values, since the wrong choice of light costs more

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from ..kernels.field import middle_of
-from ..kernels.shapes import length_of
-from ..kernels.specs import Spec
+from ...kernels.field import middle_of
+from ...kernels.shapes import length_of
+from ...kernels.specs import Spec
 
 # About what the kernels of a frame's quarters differ by, as a rule and at best.
 KERNEL_ERROR, TRUSTED_ERROR = 0.15, 0.11
@@ -22,7 +22,7 @@ class Candidate(NamedTuple):
     grid: Tensor | None = None  # of a field
     kernel_error: float = 0.0  # relative, of a kernel that was fitted tap by tap
     in_light: bool | None = None  # whether the blur came before the tone curve; None leaves that to be found
-    gentleness: float = 1.0  # the factor on the strength
+    strength_factor: float = 1.0  # the factor on the strength
     is_round: bool = False
     support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
     is_exact: bool = False  # the spectrum leaves no doubt of it
@@ -50,7 +50,7 @@ class Candidate(NamedTuple):
         if not is_shake:
             return cls(middle, "shake", "a softness that varies over the frame", grid, is_round=True)
         words = f"a turn of the camera, {length_of(middle):.0f} px in the middle,"
-        return cls(middle, "shake", words, grid, KERNEL_ERROR, gentleness=GENTLE, support=-FREEDOM)
+        return cls(middle, "shake", words, grid, KERNEL_ERROR, strength_factor=GENTLE, support=-FREEDOM)
 
     @property
     def kernels(self) -> Tensor:
@@ -63,10 +63,10 @@ class Candidate(NamedTuple):
         return self.kernel_error >= KERNEL_ERROR
 
     def for_lamps(self) -> "Candidate":
-        return self._replace(has_lamps=True, gentleness=1.0)
+        return self._replace(has_lamps=True, strength_factor=1.0)
 
     def gentle(self) -> "Candidate":
-        return self._replace(has_lamps=False, gentleness=GENTLE)
+        return self._replace(has_lamps=False, strength_factor=GENTLE)
 
     def trusted(self) -> "Candidate":
         return self._replace(kernel_error=min(self.kernel_error, TRUSTED_ERROR))

@@ -7,19 +7,19 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from ..engine.formation import selected
-from ..engine.tiles import Progress, part_of
-from ..tensors import arrays
-from ..tensors.patches import SMALLEST_SIDE
-from ..tensors.stacking import count_that_fits
-from .blur.pyramid import Pyramid
-from .candidates import Estimate
+from ...engine.model import selected
+from ...engine.tiles import Progress, part_of
+from ...tensors import arrays
+from ...tensors.patches import SMALLEST_SIDE
+from ...tensors.stacking import count_that_fits
+from ..blur.candidates import Estimate
+from ..blur.pyramid import Pyramid
+from ..blur.stars import star_blur
+from ..given import Given
+from ..noise.measuring import clipping_levels
+from ..pixels.outliers import without_outliers
 from .film import shared
-from .given import Given
-from .observation import clipping_levels
-from .search import FLAT, Case, case_of, search, unchanged
-from .stars import star_blur
-from .valid import without_foreign
+from .verdict import FLAT, Case, case_of, search, unchanged
 
 Search = Callable[[list[Case | Estimate]], list[Estimate]]
 
@@ -47,7 +47,7 @@ def _opened(batch: Tensor, given: Given, n: int, clipping: float | None, searche
         valid = None if given.valid is None else given.valid[0]
         if (found := star_blur(picture[0], valid, clipping, insist=given.blur == "stars")) is not None:
             return Estimate(found.kernel, (found,))
-    valid, device = without_foreign(picture, given.valid, None, [clipping], given.strength)[0], given.strength.device
+    valid, device = without_outliers(picture, given.valid, None, [clipping], given.strength)[0], given.strength.device
     pyramid = Pyramid(picture, valid, None if given.linear is False else given.tone, clipping, device)
     if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat:
         return unchanged(FLAT)

@@ -1,6 +1,6 @@
 """Which files to read, and where each result goes.
 
-The plan does not depend on which results exist already, so every machine and every rerun makes the same one.
+The job does not depend on which results exist already, so every machine and every rerun makes the same one.
 """
 
 import glob
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ..files import formats
 from ..files.errors import FileError, naming
-from .arguments import Options
+from .arguments import Flags
 
 RESULT_MARK, BLURRED_MARK = "_restored", "_blurred"
 
@@ -37,7 +37,7 @@ class Found(NamedTuple):
 
 
 @dataclass
-class Plan:
+class Job:
     tasks: list[Task] = field(default_factory=list)
     errors: list[FileError] = field(default_factory=list)
     not_pictures: list[Path] = field(default_factory=list)
@@ -45,14 +45,14 @@ class Plan:
     earlier_results: list[Path] = field(default_factory=list)
 
 
-def make_plan(options: Options) -> Plan:
-    plan, output = Plan(), None if options.output is None else Path(options.output)
-    single = len(options.inputs) == 1 and os.path.isfile(options.inputs[0])
-    folder = output if output is not None and _is_folder(options, output) else None
-    helpers = {_real(path) for path in (options.reference, options.blur, options.mask) if isinstance(path, Path)}
+def make_job(flags: Flags) -> Job:
+    job, output = Job(), None if flags.output is None else Path(flags.output)
+    single = len(flags.inputs) == 1 and os.path.isfile(flags.inputs[0])
+    folder = output if output is not None and _is_folder(flags, output) else None
+    helpers = {_real(path) for path in (flags.reference, flags.blur, flags.mask) if isinstance(path, Path)}
 
     sources: dict[Path, Found] = {}
-    for found in (one for text in options.inputs for one in _expand(text, options.recursive, folder, plan)):
+    for found in (one for text in flags.inputs for one in _expand(text, flags.recursive, folder, job)):
         if not found.named and _real(found.path) in helpers:
             continue
         if (
@@ -60,35 +60,35 @@ def make_plan(options: Options) -> Plan:
             and _stem(found.path).endswith(RESULT_MARK)
             and (folder is None or _has_original(found.path))
         ):
-            plan.earlier_results.append(found.path)
+            job.earlier_results.append(found.path)
         elif single or _may_be_picture(found.path):
             sources.setdefault(_real(found.path), found)
         elif found.path.is_file() and formats.is_raw(found.path):
-            plan.raw.append(found.path)
+            job.raw.append(found.path)
         else:
-            plan.not_pictures.append(found.path)
-    if not sources and plan.raw:
-        raise FileError(plan.raw[0], formats.RAW)
-    if not sources and not plan.errors:
+            job.not_pictures.append(found.path)
+    if not sources and job.raw:
+        raise FileError(job.raw[0], formats.RAW)
+    if not sources and not job.errors:
         raise FileError(
-            ", ".join(options.inputs[:3]),
-            "no pictures found" + ("" if options.recursive else "; --recursive looks in subfolders"),
+            ", ".join(flags.inputs[:3]),
+            "no pictures found" + ("" if flags.recursive else "; --recursive looks in subfolders"),
         )
 
     names = _distinct_names(list(sources.values()))
     tasks = {
-        real: _task(found.path, folder / names[found.path] if folder else output, options.simulate)
+        real: _task(found.path, folder / names[found.path] if folder else output, flags.simulate)
         for real, found in sources.items()
     }
     # A shell's glob names earlier results along with the pictures that they came from.
     made = {_real(path): real for real, task in tasks.items() for path in (task.target, task.blurred) if path}
     for real in [real for real in tasks if made.get(real, real) != real and _is_result_of(real, made[real], folder)]:
-        plan.earlier_results.append(tasks.pop(real).source)
+        job.earlier_results.append(tasks.pop(real).source)
     if len(tasks) > 1:
         for flag, value in (
-            ("--plot", options.plot),
-            ("--save-kernel", options.save_kernel),
-            ("--reference", options.reference),
+            ("--plot", flags.plot),
+            ("--save-kernel", flags.save_kernel),
+            ("--reference", flags.reference),
         ):
             if value:
                 raise FileError(value, f"{flag} takes one picture, but {len(tasks)} were given")
@@ -96,32 +96,32 @@ def make_plan(options: Options) -> Plan:
             raise FileError(output, f"one file cannot hold {len(tasks)} results; give a folder")
 
     # Even an earlier result is not replaced if it was named as an input.
-    taken = dict.fromkeys({*(sources if options.overwrite else tasks), *helpers}, "an input")
+    taken = dict.fromkeys({*(sources if flags.overwrite else tasks), *helpers}, "an input")
     for task in tasks.values():
-        outputs = [path for path in (task.target, task.blurred, options.plot, options.save_kernel) if path]
+        outputs = [path for path in (task.target, task.blurred, flags.plot, flags.save_kernel) if path]
         try:
             with naming(task.source):
                 _claim(task, outputs, taken)
-            plan.tasks.append(task)
+            job.tasks.append(task)
         except FileError as error:
-            plan.errors.append(error)
-    return plan
+            job.errors.append(error)
+    return job
 
 
-def _is_folder(options: Options, output: Path) -> bool:
-    if output.is_dir() or str(options.output).endswith(("/", os.sep)):
+def _is_folder(flags: Flags, output: Path) -> bool:
+    if output.is_dir() or str(flags.output).endswith(("/", os.sep)):
         return True
     if formats.by_suffix(output) or output.exists():
         return False
-    first, *others = map(Path, options.inputs)
+    first, *others = map(Path, flags.inputs)
     return bool(others) or not first.is_file() or not output.suffix
 
 
-def _expand(text: str, recursive: bool, output: Path | None, plan: Plan) -> Iterator[Found]:
+def _expand(text: str, recursive: bool, output: Path | None, job: Job) -> Iterator[Found]:
     named = os.path.lexists(text)
     matches = [Path(text)] if named else sorted(map(Path, glob.glob(text, recursive=True)))
     if not matches:
-        plan.errors.append(FileError(text, "no such file or folder"))
+        job.errors.append(FileError(text, "no such file or folder"))
     for path in matches:
         # What lies in the output folder is a result, unless that folder is where the user pointed.
         if (
@@ -134,14 +134,14 @@ def _expand(text: str, recursive: bool, output: Path | None, plan: Plan) -> Iter
         if not path.is_dir():
             yield Found(path, Path(path.name), named)
             continue
-        yield from (Found(file, file.relative_to(path), False) for file in _files_below(path, recursive, output, plan))
+        yield from (Found(file, file.relative_to(path), False) for file in _files_below(path, recursive, output, job))
 
 
-def _files_below(top: Path, recursive: bool, output: Path | None, plan: Plan) -> Iterator[Path]:
+def _files_below(top: Path, recursive: bool, output: Path | None, job: Job) -> Iterator[Path]:
     """Links to folders are followed, but no folder is entered twice."""
     entered = {_real(folder) for folder in (top, output) if folder}
     for parent, folders, files in os.walk(
-        top, onerror=lambda error: plan.errors.append(FileError(error.filename, str(error.strerror))), followlinks=True
+        top, onerror=lambda error: job.errors.append(FileError(error.filename, str(error.strerror))), followlinks=True
     ):
         shown, folders[:] = sorted(name for name in folders if recursive and not name.startswith(".")), []
         for name in shown:

@@ -5,9 +5,9 @@ import math
 import torch
 from torch import Tensor
 
-from ..judge.focus import best_logit, screen_level
-from ..tensors.filters import local_max
-from .blur.pyramid import Pyramid
+from ...judge.focus import best_logit, screen_level
+from ...tensors.filters import local_max
+from ..blur.pyramid import Pyramid
 
 # Of the network's logit, of the edges' width, and the offset: a logistic fit by scripts/fit_subject.py.
 COEFFICIENTS = (1.06, -1.61, 3.0)

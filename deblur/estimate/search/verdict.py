@@ -6,27 +6,27 @@ from typing import NamedTuple
 
 import torch
 
-from ..engine.coarse_to_fine import LARGE
-from ..engine.tiles import Progress, part_of
-from ..judge.mixing import AGREEMENT
-from ..kernels.specs import Spec
-from .blur.colours import CONVINCING, blur_by_colour
-from .blur.parametric import fitted_blurs
-from .blur.proposals import shakes
-from .blur.pyramid import Pyramid
-from .candidates import GENTLE, Candidate, Estimate
-from .field.lens import lens_field
-from .field.streaks import streak_fields
-from .field.turn import turning_fields
-from .given import Given
-from .shortlist import Audition, Score, best, survivors
+from ...engine.coarse_to_fine import LARGE
+from ...engine.tiles import Progress, part_of
+from ...judge.mixing import AGREEMENT
+from ...kernels.specs import Spec
+from ..blur.candidates import GENTLE, Candidate, Estimate
+from ..blur.colours import CONVINCING, blur_by_colour
+from ..blur.parametric import fitted_blurs
+from ..blur.proposals import shakes
+from ..blur.pyramid import Pyramid
+from ..field.lens import lens_field
+from ..field.streaks import streak_fields
+from ..field.turn import turning_fields
+from ..given import Given
+from .scoring import Score, Scorer, best, survivors
 from .subject import subject_odds
 
 SMALLEST_FIELD = 300  # pixels a side
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
 SHARP_ODDS, SHARPNESS_PRICE = 1.0, 2.0  # past even odds, any blur must; and past these, none is sought
-LIKELY, GREAT_GAIN = 0.75, 3.0  # a trust and a gain in dB, which a wrong blur rarely reaches together
+LIKELY, GREAT_GAIN = 0.75, 3.0  # a confidence and a gain in dB, which a wrong blur rarely reaches together
 UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
 LEAST_GAIN, LEAST_ADDED = 0.25, 0.1  # in dB: of the main candidate, and of each further one
 MOST_CANDIDATES = 3
@@ -44,7 +44,7 @@ class Case(NamedTuple):
 
     pyramid: Pyramid
     given: Given
-    audition: Audition
+    scorer: Scorer
     odds: float  # the log odds of a sharp subject
 
 
@@ -53,8 +53,8 @@ def case_of(pyramid: Pyramid, given: Given) -> Case | Estimate:
     odds = subject_odds(pyramid) if given.blur == "auto" and not given.is_subject else -math.inf
     if odds > SHARP_ODDS:
         return unchanged(SHARP)
-    audition = Audition(pyramid.picture, pyramid.valid, given, pyramid.clipping)
-    return unchanged(FLAT) if given.blur == "auto" and audition.is_blank else Case(pyramid, given, audition, odds)
+    scorer = Scorer(pyramid.picture, pyramid.valid, given, pyramid.clipping)
+    return unchanged(FLAT) if given.blur == "auto" and scorer.is_blank else Case(pyramid, given, scorer, odds)
 
 
 def search(pictures: Sequence[Case | Estimate], progress: Progress, kernel_alone: bool) -> list[Estimate]:
@@ -65,14 +65,12 @@ def search(pictures: Sequence[Case | Estimate], progress: Progress, kernel_alone
 
 
 def _estimates(cases: list[Case], progress: Progress, kernel_alone: bool) -> list[Estimate]:
-    pyramids, auditions, blur = [one.pyramid for one in cases], [one.audition for one in cases], cases[0].given.blur
+    pyramids, scorers, blur = [one.pyramid for one in cases], [one.scorer for one in cases], cases[0].given.blur
     if blur == "shake":
-        leaders = [
-            best(scores).candidate for scores in map(Audition.in_best_tone, auditions, shakes(pyramids, progress))
-        ]
+        leaders = [best(scores).candidate for scores in map(Scorer.in_best_tone, scorers, shakes(pyramids, progress))]
         return [Estimate(one.kernel, (one,)) for one in leaders]
     if blur == "defocus":
-        return list(map(_every_depth, auditions, fitted_blurs(pyramids)))
+        return list(map(_every_depth, scorers, fitted_blurs(pyramids)))
     found = []
     for n, scores in enumerate(_single_kernels(cases, part_of(progress, 0, 2))):
         progress((1 + n / len(cases)) / 2)
@@ -82,7 +80,7 @@ def _estimates(cases: list[Case], progress: Progress, kernel_alone: bool) -> lis
 
 def _verdict(case: Case, scores: list[Score], kernel_alone: bool) -> Estimate:
     """From the scores of single kernels. Where those leave doubt, fields and other solves are tried too."""
-    pyramid, given, audition, odds = case
+    pyramid, given, scorer, odds = case
     single_helps = _helps(single := best(scores), scores, odds)
     if kernel_alone and single_helps:
         return Estimate(single.candidate.kernel)
@@ -90,16 +88,16 @@ def _verdict(case: Case, scores: list[Score], kernel_alone: bool) -> Estimate:
     if single_helps and is_round and (by_colour := blur_by_colour(pyramid.channels())) is not None:
         return Estimate(single.candidate.kernel, (by_colour,), is_judged=True)
     may_have_lamps = given.white is not None  # ratios of light need a known black
-    is_sure = single.trust >= AGREEMENT or (_is_plainly_right(single) and math.prod(pyramid.shape(0)) >= LARGE)
+    is_sure = single.confidence >= AGREEMENT or (_is_plainly_right(single) and math.prod(pyramid.shape(0)) >= LARGE)
     may_vary = not is_sure or single.candidate.name.startswith("gaussian")
     if may_vary and min(pyramid.shape(0)) >= SMALLEST_FIELD:
         # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
-        fields = audition.scores(_fields(pyramid, scores, may_have_lamps), single.level * (single.trust > LIKELY))
+        fields = scorer.scores(_fields(pyramid, scores, may_have_lamps), single.level * (single.confidence > LIKELY))
         # In a sharp picture the marks are the scene's own, and the judge likes them shrunk to points.
         scores += [
             one for one in fields if not one.candidate.has_lamps or one.merit > min(GREAT_GAIN, odds - MAYBE_SHARP)
         ]
-    tried, scores = scores, _with_other_solves(audition, scores, may_have_lamps)
+    tried, scores = scores, _with_other_solves(scorer, scores, may_have_lamps)
     if not _helps(leader := best(scores), tried + scores, odds):
         return unchanged(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))
     leader = leader._replace(candidate=leader.candidate.trusted()) if _is_trusted(leader) else leader
@@ -111,19 +109,19 @@ def _single_kernels(cases: list[Case], progress: Progress) -> list[list[Score]]:
     scores = list(map(_named_kernels, cases, fitted_blurs([one.pyramid for one in cases])))
     open_ones = [n for n, own in enumerate(scores) if not _is_unrivalled(own)]
     for n, found in zip(open_ones, shakes([cases[n].pyramid for n in open_ones], progress), strict=True):
-        scores[n] += cases[n].audition.in_best_tone(found)
-        if not (best(scores[n]).trust >= AGREEMENT or best(scores[n]).candidate.is_exact):
-            scores[n] += cases[n].audition.scores(_disks()[1:4])
+        scores[n] += cases[n].scorer.in_best_tone(found)
+        if not (best(scores[n]).confidence >= AGREEMENT or best(scores[n]).candidate.is_exact):
+            scores[n] += cases[n].scorer.scores(_disks()[1:4])
     return scores
 
 
 def _named_kernels(case: Case, fitted: list[Candidate]) -> list[Score]:
-    scores = case.audition.in_best_tone(fitted)
-    if scores and best(scores).trust >= AGREEMENT and best(scores).gain > CLEAR_GAIN:
+    scores = case.scorer.in_best_tone(fitted)
+    if scores and best(scores).confidence >= AGREEMENT and best(scores).gain > CLEAR_GAIN:
         return scores
     support = max((one.candidate.support for one in scores), default=0)
-    enlarged = case.audition.in_best_tone(_of_enlargement(case.pyramid, support))
-    return scores + [one for one in enlarged if one.trust > LIKELY]
+    enlarged = case.scorer.in_best_tone(_of_enlargement(case.pyramid, support))
+    return scores + [one for one in enlarged if one.confidence > LIKELY]
 
 
 def _is_unrivalled(scores: list[Score]) -> bool:
@@ -157,24 +155,28 @@ def _fields(pyramid: Pyramid, singles: Sequence[Score], may_have_lamps: bool) ->
     return fields
 
 
-def _with_other_solves(audition: Audition, scores: list[Score], may_have_lamps: bool) -> list[Score]:
+def _with_other_solves(scorer: Scorer, scores: list[Score], may_have_lamps: bool) -> list[Score]:
     """The best blurs again, solved in ways that mind their errors less."""
     usual = best([one for one in scores if not one.candidate.has_lamps])
-    if may_have_lamps and (usual.trust < AGREEMENT or usual.candidate.gentleness == GENTLE):
-        scores = scores + audition.scores([usual.candidate.for_lamps()], usual.level)
-        if best(scores) is usual and usual.trust < min(LIKELY, scores[-1].trust) and usual.candidate.kernel_error:
+    if may_have_lamps and (usual.confidence < AGREEMENT or usual.candidate.strength_factor == GENTLE):
+        scores = scores + scorer.scores([usual.candidate.for_lamps()], usual.level)
+        if (
+            best(scores) is usual
+            and usual.confidence < min(LIKELY, scores[-1].confidence)
+            and usual.candidate.kernel_error
+        ):
             return scores[-1:]  # under so poor a kernel, what the judge keeps of the usual solve is blotchy
     leader = best(scores)
     plain = usual if leader.candidate.kernel is usual.candidate.kernel else leader
-    if plain.candidate.has_lamps or (plain.candidate.gentleness < GENTLE and not _is_trusted(leader)):
-        return scores + audition.scores([leader.candidate.gentle()], leader.level)
+    if plain.candidate.has_lamps or (plain.candidate.strength_factor < GENTLE and not _is_trusted(leader)):
+        return scores + scorer.scores([leader.candidate.gentle()], leader.level)
     return scores
 
 
-def _every_depth(audition: Audition, fitted: Sequence[Candidate]) -> Estimate:
+def _every_depth(scorer: Scorer, fitted: Sequence[Candidate]) -> Estimate:
     """All disks go on, since a few crops do not show every depth."""
     fits = [one for one in fitted if one.is_round]
-    scores = audition.in_best_tone(fits) + audition.scores([one._replace(kernel_error=DEPTH_ERROR) for one in _disks()])
+    scores = scorer.in_best_tone(fits) + scorer.scores([one._replace(kernel_error=DEPTH_ERROR) for one in _disks()])
     leader = best(scores)
     others = [one.candidate for one in scores[len(fits) :] if one is not leader]
     return Estimate(leader.candidate.kernel, (leader.candidate, *others), is_judged=True)
@@ -185,12 +187,12 @@ def _disks() -> list[Candidate]:
 
 
 def _is_plainly_right(score: Score) -> bool:
-    return score.trust > LIKELY and score.gain > GREAT_GAIN
+    return score.confidence > LIKELY and score.gain > GREAT_GAIN
 
 
 def _is_trusted(score: Score) -> bool:
     is_one_plain_kernel = score.candidate.grid is None and not score.candidate.has_lamps
-    return score.trust >= AGREEMENT or (is_one_plain_kernel and _is_plainly_right(score))
+    return score.confidence >= AGREEMENT or (is_one_plain_kernel and _is_plainly_right(score))
 
 
 def _helps(score: Score, scores: Sequence[Score], odds: float) -> bool:

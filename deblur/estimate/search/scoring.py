@@ -9,24 +9,24 @@ import torch
 from torch import Tensor
 from torch.nn.functional import adaptive_avg_pool2d, avg_pool2d, grid_sample
 
-from ..engine import tiles
-from ..engine.methods import Method
-from ..engine.priors.tv import TotalVariationPrior
-from ..judge.greys import Greys, luma
-from ..judge.mixing import busyness, judged, level_for
-from ..judge.network import PLACE, by_place
-from ..tensors import patches
-from ..tensors.filters import block_mean, padded, resized
-from ..tensors.fourier import Shape
-from .blur import support
-from .candidates import Candidate
-from .given import Given
-from .observation import observed
-from .tone import LEAST_LEAD, lead_of_light
+from ...engine import tiles
+from ...engine.priors.tv import TotalVariationPrior
+from ...engine.schedules import Method
+from ...judge.greys import Greys, luma
+from ...judge.mixing import busyness, judged, level_for
+from ...judge.network import PLACE, by_place
+from ...tensors import patches
+from ...tensors.filters import block_mean, padded, resized
+from ...tensors.fourier import Shape
+from ..blur import support
+from ..blur.candidates import Candidate
+from ..given import Given
+from ..noise.measuring import observed
+from ..pixels.tone import LEAST_LEAD, lead_of_light
 
 CROP = 192  # pixels a side, at the scale at which a candidate is judged
 PARTS = 4  # along each side of a crop, whose gains are kept apart
-RIVAL_TRUST = 0.75  # of the leader's
+RIVAL_CONFIDENCE = 0.75  # of the leader's
 TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
 BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
 QUICK, QUICK_FOR_LAMPS = 3, 7  # iterations
@@ -35,7 +35,7 @@ QUICK, QUICK_FOR_LAMPS = 3, 7  # iterations
 class Score(NamedTuple):
     candidate: Candidate
     gains: Tensor  # in dB, for each part of each crop, times its share of what there is to see
-    trust: float  # the share of its change that the judge keeps
+    confidence: float  # the share of its change that the judge keeps
     level: int  # how often the crops were halved
 
     @property
@@ -45,7 +45,7 @@ class Score(NamedTuple):
     @property
     def merit(self) -> float:
         """The judge is too hopeful of the little that it keeps of a poor guess."""
-        return self.gain * math.sqrt(self.trust)
+        return self.gain * math.sqrt(self.confidence)
 
 
 class Crops(NamedTuple):
@@ -54,7 +54,7 @@ class Crops(NamedTuple):
     middles: Tensor  # (P, 2): x and y, from -1 to 1 over the frame
 
 
-class Audition:
+class Scorer:
     """One picture's crops: the busiest of each quarter of the frame."""
 
     def __init__(self, picture: Tensor, valid: Tensor | None, given: Given, clipping: float | None) -> None:
@@ -111,7 +111,7 @@ class Audition:
             valid=None if crops.valid is None else crops.valid.repeat(len(candidates), 1, 1, 1),
             noise=None,
             photons=False,
-            strength=by_row([one.gentleness for one in candidates]),
+            strength=by_row([one.strength_factor for one in candidates]),
             kernel_error=by_row([one.kernel_error for one in candidates]),
             has_lamps=candidates[0].has_lamps,
         )
@@ -121,7 +121,7 @@ class Audition:
         restored = restored.clamp(0, self._given.white) if self._given.white else restored
         grey, results = self._greys(crops.grey), self._greys(restored)
         said = judged(grey.repeat(len(candidates), 1, 1, 1), results)
-        gain, trust = (part.unflatten(0, (-1, count)) for part in (said.gain, said.trust.clamp(0, 1)))
+        gain, confidence = (part.unflatten(0, (-1, count)) for part in (said.gain, said.confidence.clamp(0, 1)))
         change = by_place((results.unflatten(0, (-1, count)) - grey).square().flatten(0, 1)).view_as(gain)
         weights = busyness(grey)
         gains = (gain * weights).flatten(0, 1)
@@ -129,8 +129,10 @@ class Audition:
             gains = adaptive_avg_pool2d(gains, 2 * PARTS).view(-1, 2, PARTS, 2, PARTS).transpose(2, 3)
         gains = (gains if count == 1 else adaptive_avg_pool2d(gains, PARTS)).reshape(len(candidates), -1)
         gains *= 10 / math.log(10) / (weights.mean() * gains.shape[1])
-        trusts = (trust * change).flatten(1).sum(1) / (change.flatten(1).sum(1) + 1e-20)
-        return [Score(*row, level) for row in zip(candidates, gains.cpu(), trusts.nan_to_num(0).tolist(), strict=True)]
+        confidences = (confidence * change).flatten(1).sum(1) / (change.flatten(1).sum(1) + 1e-20)
+        return [
+            Score(*row, level) for row in zip(candidates, gains.cpu(), confidences.nan_to_num(0).tolist(), strict=True)
+        ]
 
     def _busy_crops(self, level: int) -> Crops:
         frame = tuple(self._picture.shape[2:])
@@ -185,7 +187,7 @@ def survivors(leader: Score, scores: Sequence[Score], least_gain: float, most: i
         one
         for one in scores
         if one.level <= leader.level
-        and (one.trust >= RIVAL_TRUST * leader.trust or one.candidate.kernel is leader.candidate.kernel)
+        and (one.confidence >= RIVAL_CONFIDENCE * leader.confidence or one.candidate.kernel is leader.candidate.kernel)
     ]
     chosen, reached = list[Score](), leader.gains.clamp_min(0)
     while len(chosen) < most:

@@ -8,10 +8,10 @@ import math
 import torch
 from torch import Tensor
 
-from ..engine.formation import Photons
-from ..tensors import fourier
-from ..tensors.filters import on_last_axes, picture_axes
-from ..tensors.units import Units
+from ...engine.model import Photons
+from ...tensors import fourier
+from ...tensors.filters import on_last_axes, picture_axes
+from ...tensors.units import Units
 from .power_law import roughness_for
 from .statistics import passed_by, sampled
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from ..engine.formation import Formation, Observation, Photons, Statistics, selected
-from ..tensors import arrays
-from ..tensors.filters import inpainted, spatial
-from ..tensors.units import Units, thinned
+from ...engine.model import Formation, Observation, Photons, Statistics, selected
+from ...tensors import arrays
+from ...tensors.filters import inpainted, spatial
+from ...tensors.units import Units, thinned
+from ..given import Given
 from . import camera
-from .given import Given
 from .statistics import interpolation_error, pooling, sampled, statistics_of, typical_kernel
 
 LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight

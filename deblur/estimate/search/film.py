@@ -5,8 +5,8 @@ from collections.abc import Callable
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
-from .blur.pyramid import Pyramid
-from .candidates import Estimate
+from ..blur.candidates import Estimate
+from ..blur.pyramid import Pyramid
 
 Keyframes = list[tuple[Tensor, Estimate]]  # the log spectrum of each page that was examined, and what was found
 MOST_KEYFRAMES = 6  # as many as a film has stains

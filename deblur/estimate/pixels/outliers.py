@@ -5,12 +5,12 @@ import math
 import torch
 from torch import Tensor
 
-from ..engine.canvas import Canvas, filled
-from ..engine.formation import selected
-from ..kernels.shapes import gaussian
-from ..tensors import fourier, patches
-from ..tensors.filters import inpainted, local_max
-from ..tensors.units import thinned
+from ...engine.canvas import Canvas, filled
+from ...engine.model import selected
+from ...kernels.shapes import gaussian
+from ...tensors import fourier, patches
+from ...tensors.filters import inpainted, local_max
+from ...tensors.units import thinned
 
 TILE, TILE_MARGIN, BAND = 1024, 32, 2**22
 # An outlier passes this many robust sigmas and this share of the picture's range.
@@ -21,7 +21,7 @@ SMOOTHNESS, ROUNDS = 0.01, 4
 LAMP = 0.75  # clipped pixels that hold this much of the kernel can be one blurred light
 
 
-def without_foreign(
+def without_outliers(
     batch: Tensor, valid: Tensor | None, kernel: Tensor | None, clippings: list[float | None], like: Tensor
 ) -> tuple[Tensor | None, list[int]]:
     """The mask, and how many pixels it newly hides in each picture. An unknown kernel is taken to be a slight one."""
@@ -44,15 +44,15 @@ def without_foreign(
             clipped |= known & (plane.to(like.device).float() >= (clippings[n] or torch.inf))
         from .borders import flat_margins  # SciPy is slow to import, and rarely needed
 
-        foreign = (
+        outliers = (
             torch.from_numpy(flat_margins(grey[n, 0].numpy(force=True), clipped[0, 0].numpy(force=True))).to(known)
             & known
         )
-        foreign = foreign | _outliers_in_tiles(
-            grey[one], known & ~foreign, clipped, selected(blur, one).float(), kernel is None
+        outliers = outliers | _outliers_in_tiles(
+            grey[one], known & ~outliers, clipped, selected(blur, one).float(), kernel is None
         )
-        if 0 < (count := int(foreign.sum())) < 0.9 * int(known.sum()):
-            masks[n], counts[n] = ~foreign.to(batch.device), count
+        if 0 < (count := int(outliers.sum())) < 0.9 * int(known.sum()):
+            masks[n], counts[n] = ~outliers.to(batch.device), count
     if not masks:
         return valid, counts
     whole = torch.ones_like(next(iter(masks.values())))
@@ -98,7 +98,7 @@ def _sigma(sizes: Tensor) -> Tensor:
 
 
 def _outliers_in_tiles(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Tensor, stark: bool) -> Tensor:
-    frame, foreign = tuple(grey.shape[2:]), torch.zeros_like(known)
+    frame, outliers = tuple(grey.shape[2:]), torch.zeros_like(known)
     tile = tuple(min(TILE, length) for length in frame)
     starts = [
         sorted({*range(0, length - side, TILE - TILE_MARGIN), length - side})
@@ -107,10 +107,10 @@ def _outliers_in_tiles(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Ten
     for corner in ((top, left) for top in starts[0] for left in starts[1]):
         part, *masks = (patches.window(layer, corner, tile) for layer in (grey, known, clipped))
         if _has_jumps(part if masks[0].all() else inpainted(part, masks[0].float()), stark):
-            patches.window(foreign, corner, tile).logical_or_(
+            patches.window(outliers, corner, tile).logical_or_(
                 _outliers(part, masks[0].float(), masks[1].float(), kernel) > 0
             )
-    return foreign & known
+    return outliers & known
 
 
 def _outliers(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Tensor) -> Tensor:
@@ -122,22 +122,22 @@ def _outliers(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Tensor) -> T
         lamps = canvas.back_projected(canvas.embed(clipped * known)).gt_(LAMP)
         judged = seen * (1 - local_max(lamps, max(kernel.shape[2:]) // 2 + 4))
     # The blur's own share of each sample is taken out, so that a residual is as large as the jump that left it.
-    foreign, gain = torch.zeros_like(data), 1 / precision.mean().clamp_min(0.1)
+    outliers, gain = torch.zeros_like(data), 1 / precision.mean().clamp_min(0.1)
     for n in range(ROUNDS):
-        data = filled(data, 1 - seen + foreign, precision, [None] * 3)
+        data = filled(data, 1 - seen + outliers, precision, [None] * 3)
         residual = fourier.filtered(data, precision).abs_().mul_(gain)
         if not n:
             floor = SIGMAS * _sigma(canvas.crop(residual))
             least = floor.clamp_min(LEAST_JUMP)
-        residual *= judged * (1 - foreign)
+        residual *= judged * (1 - outliers)
         # A jump also raises the residual round it, so only those near the local peak are taken.
         found = (residual > torch.maximum(least, 0.4 * local_max(residual, 3))).float()
         if not n and not _stand_apart(residual, found, torch.maximum(floor * 0.75, least / 2.5)):
             break
-        foreign += found
+        outliers += found
         if not found.any():
             break
-    return canvas.crop(local_max(foreign, 1) if foreign.sum() < MOST_OUTLIERS * known.sum() else 0 * foreign)
+    return canvas.crop(local_max(outliers, 1) if outliers.sum() < MOST_OUTLIERS * known.sum() else 0 * outliers)
 
 
 def _stand_apart(residual: Tensor, found: Tensor, lesser: Tensor) -> bool:

@@ -9,8 +9,8 @@ import math
 import torch
 from torch import Tensor
 
-from ..tensors import fourier, patches
-from ..tensors.filters import block_mean, on_last_axes
+from ...tensors import fourier, patches
+from ...tensors.filters import block_mean, on_last_axes
 
 RINGS = 13
 TINY = 1e-12

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from ..tensors import patches
-from ..tensors.fourier import Shape, Wiener
-from .blur.likelihood import FIT_STEPS, SIGNAL_TERMS, SpectrumFit, model_for
+from ...tensors import patches
+from ...tensors.fourier import Shape, Wiener
+from ..blur.likelihood import FIT_STEPS, SIGNAL_TERMS, SpectrumFit, model_for
 
 COLOURED = 0.5  # as `Statistics.noise_colour`. White noise gives up to 0.2 by chance
 HIDDEN = 1.8  # times the level, from which the fit shows noise that seemed white. Print gives up to 1.5

@@ -9,10 +9,10 @@ from deblur.accept import accept
 from deblur.answer import solved
 from deblur.engine import coarse_to_fine
 from deblur.engine.canvas import Canvas
-from deblur.engine.data_terms import LogRatio
+from deblur.engine.fidelities import LogRatio
 from deblur.engine.shadows import above_black
+from deblur.estimate.blur.candidates import Candidate, Estimate
 from deblur.estimate.blur.pyramid import Pyramid
-from deblur.estimate.candidates import Candidate, Estimate
 from deblur.estimate.examine import under_estimate
 from deblur.estimate.field.streaks import streak_fields
 

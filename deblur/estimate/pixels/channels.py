@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from ..tensors.filters import spatial
-from ..tensors.patches import SMALLEST_SIDE
-from ..tensors.units import thinned
+from ...tensors.filters import spatial
+from ...tensors.patches import SMALLEST_SIDE
+from ...tensors.units import thinned
 
 NOISE_RATIO, CONTRAST_RATIO = 2.5, 4.0
 SAMPLE = 128**2

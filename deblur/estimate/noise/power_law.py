@@ -7,7 +7,7 @@ Wiener filter would take. The factors were chosen on generated specimens and the
 import torch
 from torch import Tensor
 
-from ..tensors import fourier, patches
+from ...tensors import fourier, patches
 from .statistics import passed_by
 
 WEIGHT = {2: 1.5, 3: 4.0}  # by the number of axes

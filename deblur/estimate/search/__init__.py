@@ -1,0 +1,1 @@
+"""Blind deconvolution: proposers give candidates, one score ranks them, and a verdict selects."""
