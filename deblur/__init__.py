@@ -8,18 +8,35 @@ if TYPE_CHECKING:
     from .blur import Blur
     from .metrics import snr
     from .nn import Deblur
-    from .restoration import Result, estimate_kernel, restore
+    from .plan import Plan
+    from .restoration import Result, estimate_kernel, examine, restore, sharpness
 
 __version__ = "0.1.0"
-__all__ = ["Blur", "Deblur", "Result", "estimate_kernel", "kernels", "restore", "snr", "transforms", "vi"]
+__all__ = [
+    "Blur",
+    "Deblur",
+    "Plan",
+    "Result",
+    "estimate_kernel",
+    "examine",
+    "kernels",
+    "restore",
+    "sharpness",
+    "snr",
+    "transforms",
+    "vi",
+]
 
 # Names load on first use, so that `deblur --help` does not wait for torch.
 _HOMES = {
     "Blur": "blur",
     "Deblur": "nn",
+    "Plan": "plan",
     "Result": "restoration",
     "estimate_kernel": "restoration",
+    "examine": "restoration",
     "restore": "restoration",
+    "sharpness": "restoration",
     "snr": "metrics",
 }
 

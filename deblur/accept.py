@@ -1,58 +1,45 @@
 """The first step of the way: any array or tensor becomes a batch, and the options are checked once."""
 
 import math
-from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from . import vi
+from .blur import KernelModule
 from .choices import ESTIMATED, SOLVERS
-from .engine.priors.base import Prior
-from .engine.priors.learned import Learned
-from .engine.priors.none import NoPrior
+from .engine.options import Options as Options
+from .engine.options import Region
+from .engine.priors.base import PriorChoice
+from .engine.priors.named import PRIORS
 from .engine.priors.penalty import Penalty, UsersPenalty
-from .engine.priors.points import Points
-from .engine.priors.tv import TotalVariationPrior
-from .engine.schedules import Method
-from .estimate.given import Given
+from .estimate.input import Access
+from .estimate.input import Input as Input
 from .kernels.field import Field, middle_of, trimmed
+from .kernels.specs import Spec
 from .tensors import arrays
 from .tensors.arrays import Array
 from .tensors.colour import ToneCurve
 from .tensors.varying import PlacedGrid
 
-PRIORS: dict[str, Prior] = {prior.name: prior for prior in (TotalVariationPrior(), Learned(), NoPrior(), Points())}
-Region = tuple[int, int, int, int]  # x, y, width and height
+Blurring = Array | Field | KernelModule | str | None  # whatever may stand for a kernel
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """What a file or the command line knows beyond the pixels."""
 
     white: float | None = None  # the full scale, where that is not the type's
-    clips: bool = True  # false for ink and for a few grey levels, whose full scale is no blown highlight
     gamma: float | None = None  # as in `ToneCurve`
-    saturation: float | None = None  # the level from which the sensor clips
+    saturation: float | None = None  # as in `Input`. Ink, or a few grey levels, never clip
     device: torch.device | None = None  # where to work, if not where the pictures lie
-    films: tuple[list[Any] | None, ...] = ()  # as in `Given`: the pages of one file share a list, empty at first
-
-
-@dataclass(frozen=True)
-class Request:
-    batch: Tensor  # (B, C, ...)
-    given: Given
-    method: Method
-    reference: Tensor | None
-    region: Region | None
 
 
 def accept(
     image: Array,
-    kernel: Array | Field | str | None = None,
+    kernel: Blurring = None,
     *,
     prior: str | Penalty = "tv",
     noise: float | Array | str | None = None,
@@ -66,21 +53,20 @@ def accept(
     volume: bool = False,
     voxel: tuple[float, float, float] | None = None,
     region: Region | None = None,
+    amount: float = 1.0,
+    exact: bool = False,
     source: Source | None = None,
-) -> Request:
+    has_plan: bool = False,
+) -> tuple[Input, Options]:
     """The arguments are those of `restore`."""
-    axes, file = 3 if volume else 2, source or Source()
-    sought, kernel = (checked_search(kernel), None) if isinstance(kernel, str) else ("auto", kernel)
-    batch, method = (
-        arrays.as_batch(image, axes=axes),
-        checked_method(prior, solver, constraint, iterations, noise, volume),
-    )
+    axes, file, (sought, kernel) = 3 if volume else 2, source or Source(), resolved(kernel, voxel)
+    batch = arrays.as_batch(image, axes=axes)
+    chosen = checked_prior(prior, solver, constraint, iterations, noise, volume, linear, amount)
     device, dtype = file.device or batch.device, arrays.working_dtype(batch.dtype)
     device = torch.device("cpu") if device.type == "mps" and dtype == torch.float64 else device  # MPS has no float64
-    may_sync = source is not None or iterations is None or kernel is None
-    if linear not in (None, True, False):
-        raise ValueError(f"linear must be True, False or None, got {linear!r}")
-    if volume and kernel is None:
+    must_read = iterations is None or (kernel is None and not has_plan)
+    may_sync = must_read or source is not None
+    if volume and kernel is None and not has_plan:
         raise ValueError("a volume needs a 3-D kernel: a measured bead, or kernels.widefield")
     if voxel is not None and not (volume and len(voxel) == 3 and all(0 < size < math.inf for size in voxel)):
         raise ValueError(f"voxel must be three positive sizes (z, y, x), and needs volume=True; got {voxel!r}")
@@ -90,69 +76,79 @@ def accept(
     sharp = None if reference is None else arrays.as_batch(reference, "reference", axes)
     if sharp is not None and reference is not None and sharp.shape != batch.shape:
         raise ValueError(f"the reference has shape {tuple(reference.shape)}, but the picture has {tuple(image.shape)}")
-    for name, values in ("picture", batch), ("reference", sharp):
-        if values is not None and not _is_finite(values, valid, may_sync):
-            raise ValueError(f"the {name} holds NaN or infinite values; mask= can leave such pixels out")
+    if not has_plan:  # a plan has a mask of its own
+        require_finite(batch, sharp, valid, may_sync)
 
-    used = grid = None
+    used = field = None
     if isinstance(kernel, Field):
         if volume:
             raise ValueError("a field of kernels is for flat pictures, not for volumes")
         grid = arrays.as_blur(kernel.grid.to(dtype), may_sync).to(device)
         grid = trimmed(grid) if may_sync and not grid.requires_grad and arrays.is_readable(grid, may_sync) else grid
-        used = middle_of(grid)
+        used, field = middle_of(grid), PlacedGrid.over(grid, batch.shape[2:])
+        field = field if region is None else field.from_corner((region[1], region[0]))
     elif kernel is not None:
         used = arrays.as_blur(arrays.as_kernel(kernel, may_sync, axes).to(dtype), may_sync, axes).to(device)
         arrays.kernel_for(batch, used)
-    photons = isinstance(noise, str) or method.prior.counts_photons
-    if linear and (photons or method.is_users_own):
-        raise ValueError(
-            "linear light does not go with photon noise, whose counts are light already, "
-            "or with a constraint or a penalty of your own"
-        )
+
     has_tone_curve = batch.dtype in (torch.uint8, torch.uint16)
-    white = file.white or (float(torch.iinfo(batch.dtype).max) if has_tone_curve else None)
-    plain = not has_tone_curve or photons or volume or method.is_users_own or batch.shape[1] not in (1, 3)
-    ones = torch.ones(batch.shape[:1] + (1,) * (axes + 1), dtype=dtype, device=device)
-    given = Given(
-        kernel=used,
-        field=None if grid is None else PlacedGrid.over(grid, batch.shape[2:]),
-        blur=sought,
-        valid=valid,
-        white=white if has_tone_curve and file.clips else None,
-        saturation=file.saturation,
-        may_clip=file.clips and (has_tone_curve or source is not None),
-        tone=ToneCurve(white or 1.0, file.gamma),
-        linear=False if linear is None and plain else linear,
-        noise=None
-        if noise is None or isinstance(noise, str)
-        else _per_picture("noise", noise, ones, may_sync, or_zero=True),
-        photons=photons,
-        strength=_per_picture("strength", strength, ones, may_sync, or_zero=False),
-        voxel=voxel,
-        is_subject=region is not None,
-        may_sync=may_sync,
-        reads_pixels=(may_sync or not batch.is_floating_point()) and arrays.is_readable(batch, may_sync),
-        doubts_kernel=source is not None or has_tone_curve,
-        films=file.films,
+    white = file.white or (float(torch.iinfo(batch.dtype).max) if has_tone_curve else 1.0)
+    reads_pixels = (must_read or not batch.is_floating_point()) and arrays.is_readable(batch, may_sync)
+    like = torch.ones((1,) * batch.ndim, dtype=dtype, device=device)
+    accepted = Input(
+        batch,
+        valid,
+        like,
+        ToneCurve(white, file.gamma),
+        white if has_tone_curve and file.saturation != math.inf else None,
+        file.saturation,
+        voxel,
+        Access.PIXELS if reads_pixels else Access.FAULTS if may_sync else Access.NOTHING,
     )
-    return Request(batch, given, method, sharp, region)
+    photons, ones = isinstance(noise, str) or chosen.counts_photons, like.expand(batch.shape[0], *like.shape[1:])
+    is_users_own = constraint is not None or chosen.is_users_own
+    is_plain = not has_tone_curve or photons or volume or is_users_own or batch.shape[1] not in (1, 3)
+    return accepted, Options(
+        chosen,
+        solver,
+        constraint,
+        None if iterations is None else int(iterations),
+        None if noise is None or isinstance(noise, str) else per_picture("noise", noise, ones, may_sync, or_zero=True),
+        per_picture("strength", strength, ones, may_sync, or_zero=False),
+        float(amount),
+        sharp,
+        used,
+        field,
+        sought,
+        "poisson" if photons else None,
+        False if linear is None and is_plain else linear,
+        region,
+        bool(exact),
+    )
 
 
-def checked_search(name: str) -> str:
-    if name not in ESTIMATED:
-        raise ValueError(f"in place of a kernel, give one of {', '.join(ESTIMATED)}; got {name!r}")
-    return name
+def resolved(kernel: Blurring, voxel: tuple[float, float, float] | None = None) -> tuple[str, Array | Field | None]:
+    """What to look for, and the kernel that a spec or a module stands for."""
+    if isinstance(kernel, KernelModule):
+        return "auto", kernel._blur
+    if not isinstance(kernel, str):
+        return "auto", kernel
+    if kernel in ESTIMATED:
+        return kernel, None
+    return "auto", Spec.of(kernel, ESTIMATED).kernel(voxel)
 
 
-def checked_method(
+def checked_prior(
     prior: str | Penalty,
     solver: str | vi.Solver,
     constraint: vi.LevelSet | None,
     iterations: int | None,
     noise: Any,
     volume: bool,
-) -> Method:
+    linear: bool | None = None,
+    amount: float = 1.0,
+) -> PriorChoice:
+    """Also checks the keywords that go with it, which needs no picture."""
     if not callable(prior) and not (isinstance(prior, str) and prior in PRIORS):
         raise ValueError(f"prior must be a function or one of {', '.join(PRIORS)}; got {prior!r}")
     if not isinstance(solver, vi.Solver) and solver not in SOLVERS:
@@ -163,11 +159,21 @@ def checked_method(
         raise ValueError(f"iterations must be a whole number of at least 1, got {iterations!r}")
     if isinstance(noise, str) and noise != "poisson":
         raise ValueError(f"noise must be a standard deviation or 'poisson', got {noise!r}")
+    if linear not in (None, True, False):
+        raise ValueError(f"linear must be True, False or None, got {linear!r}")
+    if not isinstance(amount, (int, float, Real)) or not 0 <= amount <= 1:
+        raise ValueError(f"amount must be a number from 0 to 1, got {amount!r}")
     chosen = PRIORS[prior] if isinstance(prior, str) else UsersPenalty(prior)
     chosen.check(solver != "itsegm" or constraint is not None, noise, volume)
-    if constraint is not None and (chosen.counts_photons or isinstance(noise, str)):
+    photons = chosen.counts_photons or isinstance(noise, str)
+    if constraint is not None and photons:
         raise ValueError("photon counts are held above the camera's offset, and take no other constraint")
-    return Method(chosen, solver, constraint, None if iterations is None else int(iterations))
+    if linear and (photons or constraint is not None or chosen.is_users_own):
+        raise ValueError(
+            "linear light does not go with photon noise, whose counts are light already, "
+            "or with a constraint or a prior of your own"
+        )
+    return chosen
 
 
 def _valid(image: Array, mask: Array | None, batch: Tensor, may_sync: bool) -> Tensor | None:
@@ -194,10 +200,12 @@ def _valid(image: Array, mask: Array | None, batch: Tensor, may_sync: bool) -> T
     return valid
 
 
-def _is_finite(values: Tensor, valid: Tensor | None, may_sync: bool) -> bool:
-    return arrays.is_finite(values, may_sync) or (
-        valid is not None and arrays.is_finite(torch.where(valid, values, 0), may_sync)
-    )
+def require_finite(batch: Tensor, reference: Tensor | None, valid: Tensor | None, may_sync: bool) -> None:
+    for name, values in ("picture", batch), ("reference", reference):
+        if values is None or arrays.is_finite(values, may_sync):
+            continue
+        if valid is None or not arrays.is_finite(torch.where(valid, values, 0), may_sync):
+            raise ValueError(f"the {name} holds NaN or infinite values; mask= can leave such pixels out")
 
 
 def _checked_region(region: Region, batch: Tensor) -> Region:
@@ -211,7 +219,7 @@ def _checked_region(region: Region, batch: Tensor) -> Region:
     return x, y, width, height
 
 
-def _per_picture(name: str, value: float | Array, like: Tensor, may_sync: bool, or_zero: bool) -> Tensor:
+def per_picture(name: str, value: float | Array, like: Tensor, may_sync: bool, or_zero: bool) -> Tensor:
     rule = f"{name} must be finite and {'not negative' if or_zero else 'positive'}"
     if isinstance(value, (int, float)):
         if not (0 < value < float("inf") or (or_zero and value == 0)):

@@ -8,6 +8,7 @@ from torch.nn.functional import conv2d, pad
 
 from . import kernels
 from .kernels.field import Field
+from .kernels.specs import Spec
 from .tensors import arrays, fourier
 from .tensors.varying import Patches, PlacedGrid
 
@@ -62,7 +63,11 @@ class Blur(KernelModule):
     size, and extend the picture as `torch.nn.functional.pad` does. A `kernels.Field` lies over the blurred picture.
     """
 
-    def __init__(self, kernel: arrays.Array | Field | None = None, boundary: str = "valid") -> None:
+    def __init__(
+        self, kernel: arrays.Array | Field | KernelModule | str | None = None, boundary: str = "valid"
+    ) -> None:
+        kernel = Spec.of(kernel).kernel() if isinstance(kernel, str) else kernel
+        kernel = kernel._blur if isinstance(kernel, KernelModule) else kernel
         super().__init__(kernels.gaussian() if kernel is None else kernel)
         if boundary not in BOUNDARIES:
             raise ValueError(f"boundary must be one of {', '.join(BOUNDARIES)}; got {boundary!r}")

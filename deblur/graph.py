@@ -5,10 +5,13 @@ import sys
 import torch
 from torch import Tensor
 
-from .accept import Request
+from .blending import faded
+from .engine.options import Options
 from .engine.solving import solve
-from .estimate.examine import channels_as_pictures
-from .estimate.noise.measuring import observed
+from .estimate.blur.candidates import Candidate
+from .estimate.input import Input
+from .estimate.noise.measuring import measured
+from .examining import spacing_of
 from .tensors import arrays
 
 
@@ -27,13 +30,16 @@ def is_recorded(image: Tensor) -> bool:
     return arrays.is_traced() or (isinstance(image, Tensor) and isinstance(image.shape[0], torch.SymInt))
 
 
-def restored(request: Request) -> Tensor:
+def restored(source: Input, options: Options) -> Tensor:
     """All pictures at once and whole, with no choice that rests on their pixels or their number."""
-    batch, given, method = request.batch, request.given, request.method
-    if given.kernel is None or method.iterations is None or not batch.is_floating_point():
+    batch = source.pixels
+    if options.kernel is None or options.iterations is None or not batch.is_floating_point():
         raise ValueError("to be exported or traced, Deblur needs a kernel, iterations=N and a floating-point picture")
-    given = given._replace(kernel=arrays.kernel_for(batch, given.kernel))
-    pictures, given = channels_as_pictures(batch, given) if given.photons else (batch, given)
+    model = Candidate(options.kernel, "given", "given", in_light=options.linear).model(source, None)
+    model = model._replace(
+        field=options.field, spacing=spacing_of(source, model.kernel), fidelity=options.fidelity or "l2"
+    )
     with arrays.full_precision(batch.device):
-        observation, _ = observed(pictures, given, bool(given.linear), None)
-        return solve(observation, method, lambda share: None)[0].reshape(batch.shape)
+        piece, _ = measured(source, [model], options, apart=model.fidelity == "poisson")
+        image = solve(piece, options, lambda share: None)[0].reshape(batch.shape)
+        return faded(source, image, options.amount, None, batch.shape[-2:])

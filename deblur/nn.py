@@ -3,13 +3,11 @@
 from torch import Tensor, nn
 
 from . import graph, vi
-from .accept import accept, checked_method, checked_search
+from .accept import Blurring, accept, checked_prior, resolved
 from .blur import KernelModule
 from .engine.priors.penalty import Penalty
-from .kernels.field import Field
 from .restoration import restore
 from .tensors import arrays
-from .tensors.arrays import Array
 
 
 class Deblur(KernelModule):
@@ -25,10 +23,12 @@ class Deblur(KernelModule):
     volume: bool = False
     _sought = "auto"
     voxel: tuple[float, float, float] | None = None
+    amount: float = 1.0
+    exact: bool = False
 
     def __init__(
         self,
-        kernel: Array | Field | str | None = None,
+        kernel: Blurring = None,
         *,
         prior: str | Penalty = "tv",
         noise: float | Tensor | str | None = None,
@@ -39,11 +39,14 @@ class Deblur(KernelModule):
         linear: bool | None = None,
         volume: bool = False,
         voxel: tuple[float, float, float] | None = None,
+        amount: float = 1.0,
+        exact: bool = False,
     ) -> None:
-        super().__init__(None if isinstance(kernel, str) else kernel, 3 if volume else 2)
-        self._sought = checked_search(kernel) if isinstance(kernel, str) else "auto"
-        checked_method(prior, solver, constraint, iterations, noise, volume)
-        self.linear, self.volume, self.voxel = linear, volume, voxel
+        sought, known = resolved(kernel, voxel)
+        super().__init__(known, 3 if volume else 2)
+        checked_prior(prior, solver, constraint, iterations, noise, volume, linear, amount)
+        self._sought, self.linear, self.volume, self.voxel = sought, linear, volume, voxel
+        self.amount, self.exact = amount, exact
         self.prior, self.solver, self.constraint, self.iterations = prior, solver, constraint, iterations
         for name, value in ("noise", noise), ("strength", strength):
             if isinstance(value, Tensor) and not isinstance(value, nn.Parameter):
@@ -54,13 +57,13 @@ class Deblur(KernelModule):
     def extra_repr(self) -> str:
         return f"{self._described()}, prior={self.prior!r}, iterations={self.iterations}"
 
-    def forward(self, image: Tensor, kernel: Tensor | Field | None = None, mask: Tensor | None = None) -> Tensor:
+    def forward(self, image: Tensor, kernel: Blurring = None, mask: Tensor | None = None) -> Tensor:
         """`kernel`, if given, replaces the module's for this call: say, the output of another network."""
         known = self._blur if kernel is None else kernel
         blur = self._sought if known is None else known
         names = "prior", "noise", "strength", "solver", "constraint", "iterations", "linear", "volume", "voxel"
-        options = {name: getattr(self, name) for name in names}
+        options = {name: getattr(self, name) for name in (*names, "amount", "exact")}
         if graph.is_recorded(image):
-            restored: Tensor = arrays.like(graph.restored(accept(image, blur, mask=mask, **options)), image)
+            restored: Tensor = arrays.like(graph.restored(*accept(image, blur, mask=mask, **options)), image)
             return restored
         return restore(image, blur, mask=mask, **options).image

@@ -1,22 +1,30 @@
 """`restore`: the way of a picture, from a user's array to a result of the same kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+import PIL.Image
+import torch
 from torch import Tensor
 
 from . import vi
-from .accept import Region, accept
-from .answer import answer
+from .accept import Blurring, accept
+from .adoption import adopted
+from .engine.options import Region
 from .engine.priors.penalty import Penalty
-from .estimate.blur.support import stacked
 from .estimate.search.blind import estimated_blurs
+from .examining import plans_for, sharpnesses
+from .execution import executed
 from .kernels.field import Field
-from .tensors import arrays
+from .plan import Plan
+from .tensors import arrays, pillow
 from .tensors.arrays import Array
+from .tensors.filters import padded
 
 Kind = TypeVar("Kind", Tensor, np.ndarray)
+Picture = Array | PIL.Image.Image
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class History(Generic[Kind]):
 
 @dataclass(frozen=True)
 class Result(Generic[Kind]):
-    """Every array has the kind of the input: tensor or NumPy array."""
+    """Every array has the kind of the input: tensor or NumPy array. For a PIL image, `image` alone is one too."""
 
     image: Kind
     kernel: Kind  # scaled to sum to one
@@ -41,11 +49,12 @@ class Result(Generic[Kind]):
     notes: tuple[str, ...] = ()  # doubts, in words
     field: Field | None | tuple[Field | None, ...] = None  # where the blur varies; one per picture for a batch
     stopped: str | tuple[str, ...] = "max_iterations"  # why, as in `vi.Status`; likewise
+    plan: Plan | tuple[Plan, ...] | None = None  # for `restore(plan=)`; likewise
 
 
 def restore(
-    image: Kind,
-    kernel: Array | Field | str | None = None,
+    image: Kind | PIL.Image.Image,
+    kernel: Blurring = None,
     *,
     prior: str | Penalty = "tv",
     noise: float | Array | str | None = None,
@@ -53,20 +62,23 @@ def restore(
     solver: str | vi.Solver = "itsegm",
     constraint: vi.LevelSet | None = None,
     iterations: int | None = None,
-    reference: Array | None = None,
-    mask: Array | None = None,
+    reference: Picture | None = None,
+    mask: Picture | None = None,
     linear: bool | None = None,
     volume: bool = False,
     voxel: tuple[float, float, float] | None = None,
     region: Region | None = None,
+    plan: Plan | Sequence[Plan] | None = None,
+    amount: float = 1.0,
+    exact: bool = False,
 ) -> Result[Kind]:
     """Sharpen a picture or a batch. The result has the input's kind, shape, dtype, device and units.
 
     Args:
-        image: a tensor (H, W), (C, H, W) or (B, C, H, W), or a NumPy array (H, W) or (H, W, C).
-        kernel: the blur: (h, w), (C, h, w), (B, 1 or C, h, w), or a `kernels.Field`. By default it is estimated,
-            and a picture that is sharp, or has a sharp subject, comes back unchanged. "defocus" undoes depth of
-            field too, and "shake" and "stars" insist on those.
+        image: a tensor (H, W), (C, H, W) or (B, C, H, W), a NumPy array (H, W) or (H, W, C), or a PIL image.
+        kernel: the blur: (h, w), (C, h, w), (B, 1 or C, h, w), a `kernels.Field`, a `Blur`, or a spec such as
+            "motion:11,30". By default it is estimated, and a picture that is sharp, or has a sharp subject, comes back
+            unchanged. "defocus" undoes depth of field too, and "shake" and "stars" insist on those.
         prior: "tv", "learned", "points" for stars on a smooth background, or "none" for the paper's operator alone.
             Or your own convex, differentiable penalty from (B, C, H, W) to (B,), in the picture's units:
             the result then minimises ½‖Dx − v‖² + strength · penalty(x).
@@ -83,6 +95,9 @@ def restore(
         volume: the last three spatial axes are (Z, Y, X), in the picture and in the kernel.
         voxel: a volume's sample spacing (z, y, x), in any unit. By default it is guessed from the kernel's shape.
         region: (x, y, width, height) of the only part to restore, such as a subject that moved.
+        plan: from `examine` or an earlier result, in place of a kernel: one for all pictures, or one for each.
+        amount: how far to go from the picture as it came (0) to the result (1).
+        exact: take the kernel and the pixels as they are given, with no test of either.
 
     Raises:
         ValueError: for NaN outside the mask, an all-zero kernel, a wrong shape or a bad option.
@@ -95,8 +110,12 @@ def restore(
         >>> bool(deblur.snr(sharp, deblur.restore(blurred, kernel).image) > deblur.snr(sharp, blurred) + 5)
         True
     """
-    request = accept(
-        image,
+    pixels = pillow.as_array(image)
+    if plan is not None and (kernel is not None or voxel is not None):
+        raise ValueError("a plan holds the kernel and the voxel, so leave those out")
+    first = plan[0] if isinstance(plan, (list, tuple)) and plan else plan
+    source, options = accept(
+        pixels,
         kernel,
         prior=prior,
         noise=noise,
@@ -104,53 +123,119 @@ def restore(
         solver=solver,
         constraint=constraint,
         iterations=iterations,
-        reference=reference,
-        mask=mask,
+        reference=None if reference is None else pillow.as_array(reference, "reference"),
+        mask=pillow.mask_of(image, mask),
         linear=linear,
-        volume=volume,
+        volume=volume or (isinstance(first, Plan) and len(first.shape) == 4 and pixels.ndim > 2),
         voxel=voxel,
         region=region,
+        amount=amount,
+        exact=exact,
+        has_plan=plan is not None,
     )
-    found, is_batch = answer(request), image.ndim == request.batch.ndim
+    plans = plans_for(source, options, _silent) if plan is None else adopted(plan, source, options)
+    found, is_batch = executed(source, options, plans, _silent), pixels.ndim == source.pixels.ndim
 
     def per_picture(values: list[Any]) -> Any:
         return tuple(values) if is_batch else values[0]
 
     def as_given(values: Tensor) -> Any:
-        values = values if is_batch else values[..., 0]
-        return values if isinstance(image, Tensor) else values.numpy(force=True)[()]
+        return _in_kind(values if is_batch else values[..., 0], pixels)
 
-    used: Any = found.kernel[0, 0] if request.given.kernel is None and not is_batch else found.kernel
     notes = [
         (f"picture {n}: " if is_batch else "") + note
-        for n, findings in enumerate(found.findings)
-        for note in findings.notes
+        for n, own in enumerate(found.notes(plans, source, options))
+        for note in own
     ]
+    is_one = all(one.kernel is plans[0].kernel for one in plans) and not (is_batch and options.kernel is None)
     return Result(
-        arrays.like(found.image, image),
-        used if isinstance(image, Tensor) else used.numpy(force=True),
+        pillow.like(arrays.like(found.image, pixels), image),
+        _in_kind(plans[0].kernel if is_one else _stacked([one.kernel for one in plans], source.pixels.ndim), pixels),
         as_given(found.noise),
         as_given(found.trace.iterations),
         History(
             as_given(found.trace.residual),
             as_given(found.trace.step_size),
-            None if found.snr is None else as_given(found.snr),
+            None if found.snr is None else as_given(found.snr[1:]),
         ),
-        per_picture([findings.blur for findings in found.findings]),
+        per_picture([one.blur for one in plans]),
         tuple(notes),
-        per_picture([None if findings.grid is None else Field(findings.grid) for findings in found.findings]),
-        per_picture([findings.stopped for findings in found.findings]),
+        per_picture([None if one.grid is None else Field(one.grid) for one in plans]),
+        per_picture(found.stopped(plans, options)),
+        per_picture(plans),
     )
 
 
-def estimate_kernel(image: Kind) -> Kind:
+def examine(
+    image: Picture,
+    kernel: Blurring = None,
+    *,
+    prior: str | Penalty = "tv",
+    noise: float | Array | str | None = None,
+    constraint: vi.LevelSet | None = None,
+    mask: Picture | None = None,
+    linear: bool | None = None,
+    volume: bool = False,
+    voxel: tuple[float, float, float] | None = None,
+    region: Region | None = None,
+    exact: bool = False,
+) -> Plan | tuple[Plan, ...]:
+    """Take every decision about a picture, and restore nothing. A batch gives one `Plan` for each picture.
+
+    The arguments are those of `restore`. `prior`, `noise` and `constraint` matter only where they ask for photon noise,
+    or are your own. A plan does not hold them, so give them to `restore` too.
+    """
+    pixels = pillow.as_array(image)
+    source, options = accept(
+        pixels,
+        kernel,
+        prior=prior,
+        noise=noise,
+        constraint=constraint,
+        mask=pillow.mask_of(image, mask),
+        linear=linear,
+        volume=volume,
+        voxel=voxel,
+        region=region,
+        exact=exact,
+    )
+    plans = plans_for(source, options, _silent)
+    return tuple(plans) if pixels.ndim == source.pixels.ndim else plans[0]
+
+
+def estimate_kernel(image: Kind | PIL.Image.Image) -> Kind:
     """The blur that `restore` uses when given none: (h, w), or (B, 1, h, w) for a batch.
 
     Where no blur is found the kernel is the identity, [[1]]. Where the blur varies, this is the best single kernel.
     """
-    request = accept(image)
-    with arrays.full_precision(request.batch.device):
-        estimates = estimated_blurs(request.batch, request.given, lambda share: None, kernel_alone=True)
-    found = stacked([estimate.kernel for estimate in estimates])[:, None]
-    kernel: Any = found if image.ndim == 4 else found[0, 0]
-    return kernel if isinstance(image, Tensor) else kernel.numpy()  # type: ignore[no-any-return]
+    source, options = accept(pixels := pillow.as_array(image), mask=pillow.mask_of(image, None))
+    with arrays.full_precision(source.like.device):
+        found = estimated_blurs(source, options, _silent, single=True)
+    kernels = _stacked([candidates[0].reported for candidates, _ in found], 4)
+    return _in_kind(kernels if pixels.ndim == 4 else kernels[0, 0], pixels)
+
+
+def sharpness(image: Kind | PIL.Image.Image) -> Kind:
+    """One number for each picture, with no search for its blur. Larger is sharper.
+
+    It runs from −1 to 1. Above 0 a photograph is sharp, or has a sharp subject. Of the shots of one scene, the largest is the best.
+    """
+    source, options = accept(pixels := pillow.as_array(image), mask=pillow.mask_of(image, None))
+    scores = source.like.new_tensor(sharpnesses(source, options))
+    return _in_kind(scores if pixels.ndim == 4 else scores[0], pixels)
+
+
+def _stacked(kernels: Sequence[Tensor], axes: int) -> Tensor:
+    """As (B, 1 or C, ...), each about its centre."""
+    stacks = [one[(None,) * (axes - one.ndim)] for one in kernels]
+    channels = max([one.shape[1] for one in stacks])
+    shape = tuple([max([one.shape[axis] for one in stacks]) for axis in (-2, -1)])
+    return torch.cat([padded(one, shape).expand(1, channels, *[-1] * (axes - 2)) for one in stacks])
+
+
+def _in_kind(values: Tensor, pixels: Array) -> Any:
+    return values if isinstance(pixels, Tensor) else values.numpy(force=True)[()]
+
+
+def _silent(share: float) -> None:
+    """Shows no progress."""

@@ -7,7 +7,7 @@ from skimage import restoration
 import deblur
 from deblur import kernels, restore, vi
 from deblur.choices import SOLVERS
-from deblur.engine.schedules import SOLVERS as SETTINGS
+from deblur.engine.schedules import SCHEDULES
 
 L_SHAPED = np.array([[1, 0, 0, 0, 0]] * 4 + [[1, 1, 1, 0, 0]]) / 7
 
@@ -168,7 +168,7 @@ def test_every_solver_reaches_the_same_picture(solver):
 
 
 def test_the_default_sequences_meet_the_papers_conditions():
-    solver, far = SETTINGS["itsegm"], 10**24
+    solver, far = SCHEDULES["l2"].solver, 10**24
     assert far * solver.alpha(far) == pytest.approx(2 * solver.alpha(1))  # harmonic: tends to 0, with an infinite sum
     assert solver.xi(far) / solver.alpha(far) < 1e-5
     assert solver.phi == 0  # summable

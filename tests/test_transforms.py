@@ -44,3 +44,9 @@ def test_works_in_dataloader_workers():
 def test_a_blur_that_shrinks_is_refused():
     with pytest.raises(ValueError, match="masks"):
         transforms.Blur(boundary="valid")
+
+
+def test_a_numpy_picture_is_transformed_and_a_numpy_label_is_not():
+    sharp, boxes = astronaut(40), np.ones((3, 4))
+    tensor, label = transforms.Blur()(torch.tensor(sharp).movedim(2, 0), boxes)
+    assert label is boxes and np.array_equal(transforms.Blur()(sharp), tensor.movedim(0, 2))

@@ -22,10 +22,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             report.job(job)
         with closing(rank.shares(job.tasks)) as shares:
             for share in shares:
-                if tasks := [task for task in share if not report.skips(task, flags.overwrite)]:
+                if tasks := [task for task in share if flags.check or not report.skips(task, flags.overwrite)]:
                     from .run import run  # only now, since torch takes seconds to import
 
                     run(tasks, flags, rank, report)
+        report.totals()
     except FileError as error:
         report.error(error)
     except KeyboardInterrupt:

@@ -40,8 +40,12 @@ class Flags:
     batch_size: int
     max_pixels: int
     device: str | None
-    plot: Path | None
-    save_kernel: Path | None
+    plot: str | None  # as typed, since a last slash marks a folder
+    save_kernel: str | None
+    plans: Path | None
+    amount: float
+    exact: bool
+    check: bool
     json: bool
 
 
@@ -62,13 +66,28 @@ def parse(argv: Sequence[str] | None) -> Flags:
         parser.error("--prior learned has seen only photographs, so leave out --noise poisson")
     if given.prior == "points" and isinstance(given.noise, float) and not given.simulate:
         parser.error("--prior points measures the photon noise itself, so leave out --noise")
-    if given.plot and given.plot.suffix.lower() not in PLOT_SUFFIXES:
+    for flag in "output", "simulate", "reference", "plot", "save_kernel", "plans":
+        if given.check and getattr(given, flag):
+            parser.error(f"--check restores and writes nothing, so leave out --{flag.replace('_', '-')}")
+    if given.check and given.blur != "auto":
+        parser.error("--check looks for no blur, so leave out --blur")
+    if given.plot and not names_folder(given.plot) and Path(given.plot).suffix.lower() not in PLOT_SUFFIXES:
         parser.error(f"--plot {given.plot}: the name must end in one of {', '.join(PLOT_SUFFIXES)}")
-    if given.save_kernel and formats.by_suffix(given.save_kernel) not in (None, "PNG", "TIFF", "npy"):
+    kernel_file = given.save_kernel and not names_folder(given.save_kernel)
+    if kernel_file and formats.by_suffix(Path(given.save_kernel)) not in (None, "PNG", "TIFF", "npy"):
         parser.error(
             f"--save-kernel {given.save_kernel}: use .npy, .npz, .txt, .csv, .tif or .png, which keep its precision"
         )
     return Flags(**vars(given))
+
+
+def names_folder(text: str, by_default: bool = True) -> bool:
+    """`by_default` decides for a new name with no ending."""
+    return (
+        os.path.isdir(text)
+        or text.endswith(("/", os.sep))
+        or (by_default and not (Path(text).suffix or os.path.lexists(text)))
+    )
 
 
 def _parser() -> Parser:
@@ -89,6 +108,14 @@ def _parser() -> Parser:
         "--prior", choices=PRIORS, default="tv", help="learned is sharper and slower; points is for stars (default: tv)"
     )
     add("--strength", type=positive(float), default=1.0, metavar="X", help="larger is smoother (default: 1)")
+    add(
+        "--amount",
+        type=_share,
+        default=1.0,
+        metavar="X",
+        help="0 is the picture as it came, and 1 (default) the result",
+    )
+    add("--exact", action="store_true", help="take the kernel and the pixels as given, with no test of either")
     add(
         "--noise",
         type=_noise,
@@ -118,18 +145,25 @@ def _parser() -> Parser:
     add("--iterations", type=positive(int), metavar="N", help="default: stop by itself")
 
     add = parser.add_argument_group("inspecting").add_argument
+    add("--check", action="store_true", help="write nothing, and say how sharp each picture is")
     add(
         "--simulate",
         action="store_true",
         help=f"take IMAGE as sharp: blur it ({PAPER_BLUR} or --blur), add noise (0.01 or --noise), restore, report SNR",
     )
     add("--reference", type=Path, metavar="FILE", help="the sharp picture, to report SNR per iteration")
-    add("--plot", type=Path, metavar="FILE", help="draw the pictures, what changed, the blur and the curve")
-    add("--save-kernel", type=Path, metavar="FILE", help="write the kernel, or as .npz a field, for --blur FILE")
+    add("--plot", metavar="PATH", help="a file or a folder: draw the pictures, the change, the blur and the curve")
+    add("--save-kernel", metavar="PATH", help="a file or a folder: write the kernel, or as .npz a field")
     add("--json", action="store_true", help="print one JSON record per file")
 
     add = parser.add_argument_group("batches").add_argument
     add("-r", "--recursive", action="store_true", help="look in subfolders too")
+    add(
+        "--plans",
+        type=Path,
+        metavar="FOLDER",
+        help="keep what was found in each picture, so that a rerun needs no search",
+    )
     add("--overwrite", action="store_true", help="replace existing results instead of skipping them")
     add(
         "--batch-size", type=positive(int), default=16, metavar="N", help="pictures of one size per solve (default: 16)"
@@ -157,6 +191,12 @@ def positive(kind: type[int] | type[float], or_zero: bool = False) -> Callable[[
         return kind(number)
 
     return convert
+
+
+def _share(text: str) -> float:
+    if (share := positive(float, or_zero=True)(text)) > 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to 1")
+    return share
 
 
 def _noise(text: str) -> float | str:

@@ -20,7 +20,7 @@ from ..kernels.loading import KernelFile, read_kernel
 from ..kernels.specs import PAPER_BLUR, Spec
 from ..tensors import arrays
 from .arguments import Flags
-from .parts import Part, has_tone_curve, tensor_of, valid_in
+from .parts import Part, may_be_light, tensor_of, valid_in
 from .simulation import simulated
 from .tasks import Task
 
@@ -38,7 +38,7 @@ class Loaded:
 def given_kernel(flags: Flags) -> KernelFile | None:
     """What --blur names. None if it depends on the picture."""
     if isinstance(flags.blur, Path):
-        return read_kernel(flags.blur)
+        return read_kernel(flags.blur, flags.exact)
     if isinstance(flags.blur, Spec):
         with naming(f"--blur {flags.blur}"):
             return None if _is_widefield(flags) else KernelFile(flags.blur.kernel())
@@ -48,7 +48,8 @@ def given_kernel(flags: Flags) -> KernelFile | None:
 def load(task: Task, flags: Flags, given: KernelFile | None) -> Loaded:
     volume = _is_widefield(flags) or (given is not None and isinstance(given.kernel, Tensor) and given.kernel.ndim == 3)
     picture = pictures.read(task.source, flags.max_pixels, RAISE_LIMIT, volume)
-    _require_outputs(task, picture, flags)
+    if not flags.check:
+        _require_outputs(task, picture)
     pages = picture.pages
     references = _references(flags.reference, pages, flags, volume) if flags.reference else None
     masks = _masks(flags.mask, pages, flags, volume) if flags.mask else [None] * len(pages)
@@ -83,6 +84,7 @@ def load(task: Task, flags: Flags, given: KernelFile | None) -> Loaded:
             values = tensor_of([page.colour for page in own], volume)
             parts.append(
                 Part(
+                    task,
                     numbers,
                     own,
                     sharp or None,
@@ -106,8 +108,8 @@ def load(task: Task, flags: Flags, given: KernelFile | None) -> Loaded:
     return Loaded(task, picture, parts)
 
 
-def _require_outputs(task: Task, picture: Picture, flags: Flags) -> None:
-    for path in filter(None, (task.target, task.blurred, flags.plot, flags.save_kernel)):
+def _require_outputs(task: Task, picture: Picture) -> None:
+    for path in task.outputs:
         with naming(path, "cannot be written: "):
             require_writable(path)
     with naming(task.target, "cannot be written: "):
@@ -116,8 +118,8 @@ def _require_outputs(task: Task, picture: Picture, flags: Flags) -> None:
 
 def _notes(page: Page, values: Tensor, flags: Flags) -> list[str]:
     notes = []
-    if flags.linear and not has_tone_curve(page):
-        notes.append("--linear does nothing here: it is for grey and RGB of up to 16 bits")
+    if flags.linear and not may_be_light(page):
+        notes.append("--linear does nothing here: it is for grey and RGB, of up to 16 bits or in floats")
     if flags.blur != "none" and not arrays.is_finite(values):
         notes.append("its NaN or infinite values are taken as missing, and stay as they are")
     if isinstance(flags.noise, float) and page.colour.dtype.kind != "f" and page.colour.itemsize > 2:

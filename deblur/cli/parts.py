@@ -4,21 +4,22 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..files.page import Page
 from ..kernels.field import Field
 from ..tensors import arrays
+from ..tensors.pillow import FAINT
 from .report import PageReport
-
-# Under this share of the greatest alpha, a pixel's colour is too coarsely stored to trust.
-FAINT = 0.04
+from .tasks import Task
 
 
 @dataclass
 class Part:
     """What is restored as one picture."""
 
+    task: Task
     numbers: list[int]  # of its pages in the file: several for a volume
     blurred: list[Page]
     sharp: list[Page] | None
@@ -28,7 +29,7 @@ class Part:
     voxel: tuple[float, float, float] | None
     restored: list[Page]
     grid: Tensor | None = None  # once it is restored, where the blur varies
-    film: list[Any] | None = None  # as in `Source.films`
+    film: list[Any] | None = None  # the pages of one file share this list of what they showed
     report: PageReport | None = None
     residuals: list[float] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -60,8 +61,13 @@ def _taps(kernel: Tensor | Field | None) -> object:
     return (kernel.shape, hash(kernel.numpy().tobytes())) if isinstance(kernel, Tensor) else None
 
 
-def has_tone_curve(page: Page) -> bool:
-    return page.colour.dtype in (np.uint8, np.uint16) and page.model in ("grey", "rgb") and page.bits != 1
+def may_be_light(page: Page) -> bool:
+    is_scaled = page.colour.dtype in (np.uint8, np.uint16) or page.colour.dtype.kind == "f"
+    return is_scaled and page.model in ("grey", "rgb") and page.bits != 1
+
+
+def stacked(tensors: list[Tensor]) -> Tensor:
+    return tensors[0][None] if len(tensors) == 1 else torch.stack(tensors)  # a large picture is not copied
 
 
 def tensor_of(planes: list[np.ndarray], volume: bool) -> Tensor:

@@ -35,12 +35,14 @@ class PageReport:
     varies: bool = False  # over the frame
     restored_share: float = 0.0  # of the frame
     description: str = ""  # of a blur that was found, in plain words
+    sharpness: float | None = None  # of the picture as it came, where that was measured
 
 
 class Report:
     def __init__(self, as_json: bool) -> None:
         self.as_json, self.failed = as_json, False
         self.bar: Any = None
+        self._checked: list[tuple[float, Path]] = []
 
     def note(self, text: str) -> None:
         self._print(f"deblur: {text}", sys.stderr)
@@ -93,6 +95,22 @@ class Report:
                 for iteration, snr in enumerate(page.snr, 1):
                     self._print(f"  iteration {iteration}: SNR {snr:.2f} dB", sys.stdout)
 
+    def checked(self, task: Task, pages: list[PageReport], notes: list[str], unit: str) -> None:
+        records = [{"sharpness": page.sharpness, "status": _verdict(page.sharpness)} for page in pages]
+        self._checked.append((-math.inf if pages[0].sharpness is None else pages[0].sharpness, task.source))
+        if self.as_json:
+            self._record(task.source, _verdict(pages[0].sharpness), sharpness=pages[0].sharpness, pages=records)
+            return
+        for number, page in enumerate(pages, 1):
+            name = f"{task.source}" + f", {unit} {number}" * (len(pages) > 1)
+            figure = "it has no data" if page.sharpness is None else f"sharpness {page.sharpness:.2f}"
+            self._print(f"{name}: {_verdict(page.sharpness)} ({figure})", sys.stdout)
+
+    def totals(self) -> None:
+        if len(self._checked) > 1 and not self.as_json:
+            blurred, (_, sharpest) = sum(sharpness <= 0 for sharpness, _ in self._checked), max(self._checked)
+            self._print(f"{blurred} of {len(self._checked)} are blurred; the sharpest is {sharpest}", sys.stdout)
+
     def _record(self, source: object, status: str, **fields: Any) -> None:
         record = {"version": JSON_VERSION, "input": str(source), "output": None, "status": status, "error": None}
         self._print(json.dumps(record | fields, allow_nan=False), sys.stdout)
@@ -129,6 +147,10 @@ def summary(page: PageReport) -> str:
         return f"used {replay} ({solve})"
     extent = "the whole frame" if page.restored_share == 1 else f"{page.restored_share:.0%} of the frame"
     return f"undid {page.description} in {extent}; found {replay} ({solve})"
+
+
+def _verdict(sharpness: float | None) -> str:
+    return "sharp" if sharpness is not None and sharpness > 0 else "blurred"
 
 
 def _finite(value: Any) -> Any:

@@ -70,7 +70,7 @@ def _solved(window: Window, flags: Flags, device: torch.device, bar: Bar) -> Win
         batch = batches.pop(0)
         try:
             with naming(batch[0][0].source):
-                work.restore([part for _, part in batch], flags, device, bar.show)
+                (work.check if flags.check else work.restore)([part for _, part in batch], flags, device, bar.show)
         except FileError as error:
             if len(batch) == 1:
                 errors[batch[0][0]] = error
@@ -87,7 +87,7 @@ def _save(window: Window, flags: Flags, report: Report) -> None:
                 raise item
             outcome = save(item, flags)
             report.bar.file_done()
-            report.done(task, *outcome)
+            (report.checked if flags.check else report.done)(task, *outcome)
         except FileError as error:
             report.bar.file_done()
             report.error(error, task.source)

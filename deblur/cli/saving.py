@@ -21,19 +21,21 @@ from .report import PageReport, summary
 
 def save(loaded: Loaded, flags: Flags) -> tuple[list[PageReport], list[str], str]:
     """The reports, the notes, and what each report is of. The result goes last, since it marks the file as done."""
-    (source, target, blurred), picture, parts = loaded.task, loaded.picture, loaded.parts
-    format = loaded.task.format_for(picture.format)
+    (source, target, blurred, *_), picture, parts = loaded.task, loaded.picture, loaded.parts
     notes, reports = [note for part in parts for note in part.notes], [part.report for part in parts if part.report]
+    if flags.check:
+        return reports, [], "page"
+    format = loaded.task.format_for(picture.format)
     if formats.by_suffix(target) not in (None, format):
         notes.append(f"it is {format} despite its name, and so is the result")
     kernel = parts[0].kernel.numpy() if isinstance(parts[0].kernel, Tensor) else np.ones((1, 1), np.float32)
     blur = kernel if parts[0].grid is None else parts[0].grid.numpy()
-    if flags.save_kernel:
-        write_kernel(flags.save_kernel, blur if holds_fields(flags.save_kernel) else kernel, flags.overwrite)
-        if blur is not kernel and not holds_fields(flags.save_kernel):
-            notes.append(f"the blur varies over the frame, but {flags.save_kernel} holds one kernel; .npz holds all")
-    if flags.plot:
-        _plot(flags.plot, source, parts[0], blur, flags.overwrite)
+    if kernel_path := loaded.task.kernel_for(varies=blur is not kernel):
+        write_kernel(kernel_path, blur if holds_fields(kernel_path) else kernel, flags.overwrite)
+        if blur is not kernel and not holds_fields(kernel_path):
+            notes.append(f"the blur varies over the frame, but {kernel_path} holds one kernel; .npz holds all")
+    if loaded.task.plot:
+        _plot(loaded.task.plot, source, parts[0], blur, flags.overwrite)
     if blurred:
         pictures.write(blurred, _assembled(picture, parts, [part.blurred for part in parts]), format, flags.overwrite)
     result = _assembled(picture, parts, [part.restored for part in parts])

@@ -12,7 +12,7 @@ from ..tensors import arrays, fourier
 from ..tensors.colour import ToneCurve
 from ..tensors.filters import inpainted, on_last_axes
 from .arguments import Flags
-from .parts import has_tone_curve, pages_with, tensor_of
+from .parts import may_be_light, pages_with, tensor_of
 
 
 def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor | Field, flags: Flags) -> list[Page]:
@@ -21,7 +21,7 @@ def simulated(pages: list[Page], valid: Tensor | None, kernel: Tensor | Field, f
         pages[0],
         tensor_of([page.colour for page in pages], isinstance(kernel, Tensor) and kernel.ndim == 3),
     )
-    tone = ToneCurve(first.white, first.metadata.tone_gamma) if flags.linear and has_tone_curve(first) else None
+    tone = ToneCurve(first.white, first.metadata.tone_gamma) if flags.linear and may_be_light(first) else None
     sharp = stored.to(arrays.working_dtype(stored.dtype))[None].contiguous()
     if valid is not None:
         sharp = inpainted(torch.where(valid, sharp, 0), valid[None].to(sharp))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ..files import formats
 from ..files.errors import FileError, naming
-from .arguments import Flags
+from .arguments import Flags, names_folder
 
 RESULT_MARK, BLURRED_MARK = "_restored", "_blurred"
 
@@ -23,6 +23,19 @@ class Task(NamedTuple):
     source: Path
     target: Path
     blurred: Path | None  # where --simulate saves the blurred picture
+    plot: Path | None = None
+    kernels: tuple[Path, ...] = ()  # where the kernel is saved; and where a field is, if that differs
+    plans: Path | None = None  # the plan's name, less its ending
+
+    @property
+    def outputs(self) -> list[Path]:
+        return [path for path in (self.target, self.blurred, self.plot, *self.kernels) if path]
+
+    def kernel_for(self, varies: bool) -> Path | None:
+        return self.kernels[-1 if varies else 0] if self.kernels else None
+
+    def plan_for(self, page: int) -> Path | None:
+        return self.plans and self.plans.with_name(self.plans.name + f".{page + 1}" * bool(page) + ".npz")
 
     def format_for(self, source_format: str) -> str:
         """A result that keeps its file's ending keeps its format, even if the ending is wrong."""
@@ -50,9 +63,15 @@ def make_job(flags: Flags) -> Job:
     single = len(flags.inputs) == 1 and os.path.isfile(flags.inputs[0])
     folder = output if output is not None and _is_folder(flags, output) else None
     helpers = {_real(path) for path in (flags.reference, flags.blur, flags.mask) if isinstance(path, Path)}
+    sides = [
+        Path(text)
+        for text in (flags.plot, flags.save_kernel)
+        if text and names_folder(text, not single or text == flags.plot)
+    ]
+    written = [path for path in (folder, flags.plans, *sides) if path]
 
     sources: dict[Path, Found] = {}
-    for found in (one for text in flags.inputs for one in _expand(text, flags.recursive, folder, job)):
+    for found in (one for text in flags.inputs for one in _expand(text, flags.recursive, written, job)):
         if not found.named and _real(found.path) in helpers:
             continue
         if (
@@ -76,32 +95,42 @@ def make_job(flags: Flags) -> Job:
         )
 
     names = _distinct_names(list(sources.values()))
-    tasks = {
-        real: _task(found.path, folder / names[found.path] if folder else output, flags.simulate)
-        for real, found in sources.items()
-    }
+    stems = Counter(str(name.with_name(_stem(name))).casefold() for name in names.values())
+    tasks = {}
+    for real, found in sources.items():
+        name = names[found.path]
+        stem = short if stems[str(short := name.with_name(_stem(name))).casefold()] == 1 else name
+        tasks[real] = Task(
+            found.path,
+            *_results(found.path, folder / name if folder else output, flags.simulate),
+            next(iter(_side_files(flags.plot, sides, f"{stem}_plot", [".png"])), None),
+            _side_files(flags.save_kernel, sides, f"{stem}_kernel", [".npy", ".npz"]),
+            flags.plans and flags.plans / name,
+        )
+    if flags.check:
+        job.tasks = list(tasks.values())
+        return job
     # A shell's glob names earlier results along with the pictures that they came from.
     made = {_real(path): real for real, task in tasks.items() for path in (task.target, task.blurred) if path}
     for real in [real for real in tasks if made.get(real, real) != real and _is_result_of(real, made[real], folder)]:
         job.earlier_results.append(tasks.pop(real).source)
     if len(tasks) > 1:
-        for flag, value in (
-            ("--plot", flags.plot),
-            ("--save-kernel", flags.save_kernel),
-            ("--reference", flags.reference),
-        ):
-            if value:
-                raise FileError(value, f"{flag} takes one picture, but {len(tasks)} were given")
+        for flag, value in ("--plot", flags.plot), ("--save-kernel", flags.save_kernel):
+            if value and Path(value) not in sides:
+                raise FileError(
+                    value, f"a file of {flag} takes one picture, but {len(tasks)} were given; give a folder"
+                )
+        if flags.reference:
+            raise FileError(flags.reference, f"--reference takes one picture, but {len(tasks)} were given")
         if output and not folder:
             raise FileError(output, f"one file cannot hold {len(tasks)} results; give a folder")
 
     # Even an earlier result is not replaced if it was named as an input.
     taken = dict.fromkeys({*(sources if flags.overwrite else tasks), *helpers}, "an input")
     for task in tasks.values():
-        outputs = [path for path in (task.target, task.blurred, flags.plot, flags.save_kernel) if path]
         try:
             with naming(task.source):
-                _claim(task, outputs, taken)
+                _claim(task, taken)
             job.tasks.append(task)
         except FileError as error:
             job.errors.append(error)
@@ -117,29 +146,27 @@ def _is_folder(flags: Flags, output: Path) -> bool:
     return bool(others) or not first.is_file() or not output.suffix
 
 
-def _expand(text: str, recursive: bool, output: Path | None, job: Job) -> Iterator[Found]:
+def _expand(text: str, recursive: bool, written: list[Path], job: Job) -> Iterator[Found]:
     named = os.path.lexists(text)
     matches = [Path(text)] if named else sorted(map(Path, glob.glob(text, recursive=True)))
     if not matches:
         job.errors.append(FileError(text, "no such file or folder"))
     for path in matches:
-        # What lies in the output folder is a result, unless that folder is where the user pointed.
-        if (
-            output
-            and not named
-            and _real(output) in (_real(path), *_real(path).parents)
-            and _real(output) not in _real(Path(text)).parents
+        # What lies in an output folder is a result, unless that folder is where the user pointed.
+        if not named and any(
+            _real(output) in (_real(path), *_real(path).parents) and _real(output) not in _real(Path(text)).parents
+            for output in written
         ):
             continue
         if not path.is_dir():
             yield Found(path, Path(path.name), named)
             continue
-        yield from (Found(file, file.relative_to(path), False) for file in _files_below(path, recursive, output, job))
+        yield from (Found(file, file.relative_to(path), False) for file in _files_below(path, recursive, written, job))
 
 
-def _files_below(top: Path, recursive: bool, output: Path | None, job: Job) -> Iterator[Path]:
+def _files_below(top: Path, recursive: bool, written: list[Path], job: Job) -> Iterator[Path]:
     """Links to folders are followed, but no folder is entered twice."""
-    entered = {_real(folder) for folder in (top, output) if folder}
+    entered = {_real(folder) for folder in (top, *written)}
     for parent, folders, files in os.walk(
         top, onerror=lambda error: job.errors.append(FileError(error.filename, str(error.strerror))), followlinks=True
     ):
@@ -195,18 +222,23 @@ def _distinct_names(sources: list[Found]) -> dict[Path, Path]:
     return {found.path: names.get(found.path, found.name) for found in sources}
 
 
-def _task(source: Path, target: Path | None, simulate: bool) -> Task:
+def _results(source: Path, target: Path | None, simulate: bool) -> tuple[Path, Path | None]:
     def marked(path: Path, mark: str) -> Path:
         return path.with_name(mark.join(formats.split_name(path)))
 
-    blurred = marked(target or source, BLURRED_MARK) if simulate else None
-    return Task(source, target or marked(source, RESULT_MARK), blurred)
+    return target or marked(source, RESULT_MARK), marked(target or source, BLURRED_MARK) if simulate else None
 
 
-def _claim(task: Task, outputs: list[Path], taken: dict[Path, str]) -> None:
+def _side_files(given: str | None, folders: list[Path], stem: str, endings: list[str]) -> tuple[Path, ...]:
+    if not given:
+        return ()
+    return tuple(Path(given, stem + ending) for ending in endings) if Path(given) in folders else (Path(given),)
+
+
+def _claim(task: Task, taken: dict[Path, str]) -> None:
     if task.target.suffix.lower() != task.source.suffix.lower() and not formats.by_suffix(task.target):
         raise FileError(task.target, f"the name does not end as one of {formats.NAMES} does")
-    for path in outputs:
+    for path in [*task.outputs, *filter(None, [task.plan_for(0)])]:
         if (real := _real(path)) in taken or (path.exists() and task.source.exists() and path.samefile(task.source)):
             raise ValueError(f"writing {path} would replace {taken.get(real, 'an input')}")
         if path.is_dir():

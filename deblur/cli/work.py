@@ -1,15 +1,23 @@
 """Hands parts to the library, on the way that `restore` takes, and notes down what comes back."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+
 import torch
 from torch import Tensor
 
-from ..accept import Source, accept
-from ..answer import Progress, answer
+from ..accept import Input, Options, Source, accept
 from ..choices import ESTIMATED
+from ..examining import sharpnesses
+from ..execution import executed
 from ..kernels.field import Field
 from .arguments import Flags
-from .parts import Part, has_tone_curve, pages_with, tensor_of
+from .parts import Part, may_be_light, pages_with, stacked, tensor_of
+from .plans import plans_of
 from .report import PageReport
+
+Progress = Callable[[str, float], None]  # the step, and the share of it that is done
 
 
 def restore(parts: list[Part], flags: Flags, device: torch.device, progress: Progress) -> None:
@@ -17,66 +25,77 @@ def restore(parts: list[Part], flags: Flags, device: torch.device, progress: Pro
     estimated = flags.blur in ESTIMATED
     for part in parts:
         part.report = PageReport("none" if estimated else str(flags.blur), estimated, flags.strength)
-    parts = [part for part in parts if part.valid is None or part.valid.any()]
-    if not parts:
+    if not (parts := [part for part in parts if part.valid is None or part.valid.any()]):
         return
-    first, page = parts[0], parts[0].blurred[0]
-    noise = flags.noise
+    source, options = _accepted(parts, flags, device)
+    plans = plans_of(parts, source, options, partial(progress, "examining"))
+    found = executed(source, options, plans, partial(progress, "solving"))
+    stopped, notes = found.stopped(plans, options), found.notes(plans, source, options)
+    for n, (part, plan) in enumerate(zip(parts, plans, strict=True)):
+        count, model = int(found.trace.iterations[n]), options.applied_to(plan.models[0])
+        name = plan.blur if estimated else str(flags.blur)
+        part.kernel, part.grid = plan.kernel.cpu(), None if plan.grid is None else plan.grid.cpu()
+        part.restored = pages_with(part.blurred, found.image[n]) if count and flags.amount else part.blurred
+        part.residuals = found.trace.residual[:count, n].tolist()
+        part.notes += notes[n]
+        saved_as = part.task.kernel_for(varies=plan.grid is not None)
+        part.report = PageReport(
+            str(saved_as) if name == "shake" and saved_as else name,
+            estimated,
+            flags.strength * model.strength_factor,
+            float(found.noise[n]) / part.blurred[0].white if count else None,
+            count,
+            None if found.snr is None else float(found.snr[0, n]),
+            None if found.snr is None else found.snr[1 : 1 + count, n].tolist(),
+            model.tone is not None,
+            model.fidelity == "poisson",
+            model.prior,
+            stopped[n] if count else None,
+            plan.grid is not None,
+            round(found.shares[n], 3) if count else 0.0,
+            plan.description,
+            plan.sharpness,
+        )
+
+
+def check(parts: list[Part], flags: Flags, device: torch.device, progress: Progress) -> None:
+    """Fills in each part's sharpness alone."""
+    for part in parts:
+        has_data = part.valid is None or part.valid.any()
+        (sharpness,) = sharpnesses(*_accepted([part], flags, device)) if has_data else [None]
+        part.report = PageReport("none", True, flags.strength, sharpness=sharpness)
+
+
+def _accepted(parts: list[Part], flags: Flags, device: torch.device) -> tuple[Input, Options]:
+    first, page, noise = parts[0], parts[0].blurred[0], flags.noise
     if isinstance(noise, float):
         noise = None if flags.simulate else noise * page.white
     # A simulated field acts on the stored values unless --linear is given, which no camera's does.
     linear = bool(flags.linear) if flags.simulate and isinstance(first.kernel, Field) else flags.linear
-    request = accept(
-        _stacked([part.values for part in parts]),
-        str(flags.blur) if estimated else first.kernel,
+    never_clips = page.model == "cmyk" or 0 < page.bits < 8
+    references: list[Tensor] = [
+        tensor_of([one.colour for one in part.sharp], part.is_volume) for part in parts if part.sharp
+    ]
+    return accept(
+        stacked([part.values for part in parts]),
+        str(flags.blur) if flags.blur in ESTIMATED else first.kernel,
         prior=flags.prior,
         noise=noise,
         strength=flags.strength,
         solver=flags.solver,
         iterations=flags.iterations,
-        reference=None
-        if first.sharp is None
-        else _stacked([tensor_of([one.colour for one in part.sharp or []], part.is_volume) for part in parts]),
-        mask=None if first.valid is None else _stacked([part.valid for part in parts if part.valid is not None]),
-        linear=linear if has_tone_curve(page) else False,
+        reference=stacked(references) if references else None,
+        mask=None if first.valid is None else stacked([part.valid for part in parts if part.valid is not None]),
+        linear=linear if may_be_light(page) else False,
         volume=first.is_volume,
         voxel=first.voxel,
         region=flags.region,
+        amount=flags.amount,
+        exact=flags.exact,
         source=Source(
             page.white,
-            page.model != "cmyk" and not 0 < page.bits < 8,
             page.metadata.tone_gamma,
-            page.metadata.saturation,
+            page.metadata.saturation or (math.inf if never_clips else None),
             device,
-            tuple(part.film for part in parts),
         ),
     )
-    found = answer(request, progress)
-    for n, (part, findings) in enumerate(zip(parts, found.findings, strict=True)):
-        count = int(found.trace.iterations[n])
-        name = findings.blur if estimated else str(flags.blur)
-        part.kernel = (found.kernel[n, 0] if estimated else found.kernel).cpu()
-        part.grid = None if findings.grid is None else findings.grid.cpu()
-        part.restored = pages_with(part.blurred, found.image[n]) if count else part.blurred
-        part.residuals = found.trace.residual[:count, n].tolist()
-        part.notes += findings.notes
-        part.report = PageReport(
-            str(flags.save_kernel) if name == "shake" and flags.save_kernel else name,
-            estimated,
-            flags.strength * findings.strength_factor,
-            float(found.noise[n]) / page.white if count else None,
-            count,
-            None if found.input_snr is None else float(found.input_snr[n]),
-            None if found.snr is None else found.snr[:count, n].tolist(),
-            findings.linear,
-            findings.photons,
-            findings.prior,
-            findings.stopped if count else None,
-            findings.grid is not None,
-            round(findings.restored_share, 3) if count else 0.0,
-            findings.description,
-        )
-
-
-def _stacked(tensors: list[Tensor]) -> Tensor:
-    return tensors[0][None] if len(tensors) == 1 else torch.stack(tensors)  # a large picture is not copied

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -13,7 +12,7 @@ from ..tensors import fourier
 from ..tensors.filters import on_last_axes, resized, spatial
 from ..tensors.fourier import Shape
 from ..tensors.varying import PlacedGrid
-from .operators import Convolution, Operator, VaryingConvolution, Whitened
+from .operators import Convolution, SpectralOperator, VaryingConvolution, Whitened
 
 # Room between opposite edges, so that neither leaves a ghost on the other.
 GAP = 8
@@ -30,18 +29,6 @@ def canvas_shape(frame: Shape, kernel: Shape) -> Shape:
     lengths = [max(side + min(reach - 1, reach // 2 + 5), reach) for side, reach in sides[1:]]
     depth = fourier.fast_length(frame[0] + kernel[0] - 1, 2)
     return depth, *[fourier.fast_length(length, 4) for length in lengths]
-
-
-class Data(NamedTuple):
-    """The arguments of a `Canvas`."""
-
-    picture: Tensor
-    kernel: Tensor
-    valid: Tensor | None
-    clipped: Tensor | None
-    shape: Shape | None
-    spacing: tuple[float, ...]
-    field: PlacedGrid | None
 
 
 class Canvas:
@@ -76,7 +63,7 @@ class Canvas:
             )
             self.data = _bridge(self.data, before, after, axis)
 
-        self.blur: Operator = (
+        self.blur: SpectralOperator = (
             Convolution(kernel, self.shape) if field is None else VaryingConvolution(field, self.shape, self.frame)
         )
         self.laplacian = fourier.laplacian(self.shape, picture, spacing)
@@ -97,13 +84,6 @@ class Canvas:
     def embed(self, picture: Tensor) -> Tensor:
         """The transpose of `crop`."""
         return pad(picture, self.margins)
-
-    def blurred(self, scene: Tensor) -> Tensor:
-        return self.blur.blurred(fourier.forward(scene, self.shape))
-
-    def back_projected(self, picture: Tensor) -> Tensor:
-        """Dᵀv."""
-        return fourier.inverse(self.blur.transposed(picture), self.shape)
 
     def unexplained(self, penalty: Tensor) -> Tensor:
         """The share of each frequency that a Wiener filter leaves in the residual. It is the precision for `filled`."""

@@ -4,32 +4,30 @@ import torch
 from torch import Tensor
 
 from .. import vi
-from ..tensors import fourier
 from ..tensors.units import Units
 from ..vi.algebra import norm, per_problem
-from .inequality import Inequality
+from .canvas import Canvas
+from .metrics import FourierMetric
 
 NEWTON_STEPS = 20
 
 
 def on_points(
-    constraint: vi.LevelSet, inequality: Inequality, units: Units, start: Tensor, project: bool
+    constraint: vi.LevelSet, metric: FourierMetric, canvas: Canvas, units: Units, start: Tensor, project: bool
 ) -> vi.LevelSet:
-    canvas = inequality.canvas
-
     def picture(point: Tensor) -> Tensor:
-        return units.apply(canvas.crop(inequality.scene(point)))
+        return units.apply(canvas.crop(metric.scene(point)))
 
     def c(point: Tensor) -> Tensor:
         return constraint._value(picture(point)).flatten()
 
     def gradient(point: Tensor) -> Tensor:
-        return inequality.pull_back(canvas.embed(constraint.gradient(picture(point)) * units.scale))
+        return metric.transposed(canvas.embed(constraint.gradient(picture(point)) * units.scale))
 
     def projection(point: Tensor) -> Tensor:
         before = picture(point)
         shift = canvas.embed((constraint.exact()(before) - before) / units.scale)
-        return point + inequality.point(fourier.forward(shift, canvas.shape))
+        return point + metric.point(shift)
 
     # Scaling c leaves the set as it is, but (3.3) compares c′ with A. Scale it by its Lagrange multiplier,
     # of which one Newton step from the start gives an estimate.

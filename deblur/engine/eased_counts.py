@@ -1,4 +1,4 @@
-"""A data term for a microscope's stack, under which the solver can take longer steps.
+"""A data fidelity for a microscope's stack, under which the solver can take longer steps.
 
 The blur passes broad shapes whole and detail faintly, so it is the total light of a patch whose curvature bounds the
 step. But those totals are known far better than they need be. So their misfit counts several times less:
@@ -30,8 +30,8 @@ class EasedCounts(Counts):
         self.weights = canvas.observed - (1 - 1 / self.ease) * self._pooled
         self._discount = (1 - 1 / self.ease) / (self._totals(variance * self._pooled) + 1e-9)
 
-    def gradient(self, blurred: Tensor) -> Tensor:
-        misfit = self._squares.gradient(blurred)
+    def gradient(self, predicted: Tensor) -> Tensor:
+        misfit = self._squares.gradient(predicted)
         shared = self._totals(misfit * self._pooled if self._has_clipped else misfit) * self._discount
         for axis in reversed(self._tents):
             shared = _along(axis, self._tents[axis].T, shared)

@@ -1,4 +1,4 @@
-"""Noise models: how far a blurred scene Dx is from the picture v. Each gives the gradient of that, in Dx."""
+"""Data fidelities: how far a blurred scene Dx is from the picture v. Each gives the gradient of that, in Dx."""
 
 import torch
 from torch import Tensor
@@ -13,13 +13,13 @@ class LeastSquares:
     def __init__(self, canvas: Canvas) -> None:
         self.canvas, self.minus_data = canvas, (canvas.data * canvas.observed).neg_()
 
-    def gradient(self, blurred: Tensor) -> Tensor:
-        return _one_sided(torch.addcmul(self.minus_data, blurred, self.canvas.observed), self.canvas)
+    def gradient(self, predicted: Tensor) -> Tensor:
+        return _one_sided(torch.addcmul(self.minus_data, predicted, self.canvas.observed), self.canvas)
 
     def proximal(self, scene: Tensor, trust: Tensor) -> Tensor:
         """Nearly argmin ‖Dx − v‖² + ⟨x − scene, trust (x − scene)⟩, where `trust` is a spectrum."""
         canvas = self.canvas
-        misfit = filled(self.gradient(canvas.blurred(scene)), 1 - canvas.observed, canvas.unexplained(trust), [None])
+        misfit = filled(self.gradient(canvas.blur.A(scene)), 1 - canvas.observed, canvas.unexplained(trust), [None])
         return scene - fourier.inverse(canvas.blur.inverted(misfit, trust), canvas.shape)
 
 
@@ -31,8 +31,8 @@ class Counts:
         self.weights = canvas.observed  # of the samples, for a misfit that is the same share of each
         self.ease: Tensor | float = 1.0
 
-    def gradient(self, blurred: Tensor) -> Tensor:
-        return self._squares.gradient(blurred) * self._precision
+    def gradient(self, predicted: Tensor) -> Tensor:
+        return self._squares.gradient(predicted) * self._precision
 
 
 class LogRatio:
@@ -41,8 +41,8 @@ class LogRatio:
     def __init__(self, canvas: Canvas, light: Tensor, darkest: float) -> None:
         self.canvas, self._logs, self._darkest = canvas, light.log(), darkest
 
-    def gradient(self, blurred: Tensor) -> Tensor:
-        return _one_sided((blurred.clamp_min(self._darkest).log() - self._logs) * self.canvas.observed, self.canvas)
+    def gradient(self, predicted: Tensor) -> Tensor:
+        return _one_sided((predicted.clamp_min(self._darkest).log() - self._logs) * self.canvas.observed, self.canvas)
 
 
 def _one_sided(gradient: Tensor, canvas: Canvas) -> Tensor:

@@ -1,59 +1,56 @@
-"""The solve for a scene with lamps, under a kernel that is only roughly known.
+"""A scene with saturated highlights, under an inexact kernel.
 
-Least squares spreads a lamp's misfit as rings over the dark round it. Here a misfit counts by its ratio, and the solver
-moves u = 2√x from the picture itself. So a pixel changes in proportion to its own light, as under Richardson-Lucy's
-step, and no light turns negative. The fit is convex in x but not in u, and it is stopped early.
+Least squares spreads a lamp's residual as rings over the dark round it. Here a residual counts by its ratio, and the
+solver moves u = 2√x from the picture itself, so no light turns negative. The fit is convex in x but not in u, and it
+is stopped early.
 """
 
 import math
-from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
-from .. import vi
 from ..tensors.units import Units
 from .canvas import Canvas
 from .fidelities import LogRatio
+from .inequality import Assembly, Inequality, minimised
+from .metrics import RootMetric
 from .priors.tv import TotalVariation
-from .schedules import LAMP_ITERATIONS, lamp_solver
-from .trace import Trace
+from .schedules import SCHEDULES
 
 VEIL = 0.002  # of white. It is added to all light, so that ratios stay finite in the black
 CURVATURE, EDGE = 0.15, 0.035  # total variation's λ/ε, and its ε in u, where white is 2
 
 
-def solve(
-    canvas: Canvas,
-    units: Units,
-    strength: Tensor,
-    solver: str | vi.Solver = "itsegm",
-    iterations: int = LAMP_ITERATIONS,
-    error: Callable[[Tensor], Tensor] | None = None,
-    scene: Tensor | None = None,
-) -> tuple[Tensor, Trace]:
-    units = units.of_channels(canvas.data.shape[1])
+class Highlights(Assembly):
+    def __init__(self, canvas: Canvas, units: Units, strength: Tensor, start: Tensor | None = None) -> None:
+        self._canvas, self._units, self._strength = canvas, units.of_channels(canvas.data.shape[1]), strength
+        self._start = canvas.data if start is None else start
 
-    def light_of(scene: Tensor) -> Tensor:
-        return (units.apply(scene) / units.peak).clamp_min(0) + VEIL
+    def begin(self) -> tuple[Inequality, Tensor]:
+        canvas, metric = self._canvas, RootMetric(VEIL / 4, EDGE * math.sqrt(self._canvas.data[0].numel()))
+        fidelity, prior = LogRatio(canvas, self._light(canvas.data), VEIL / 2), _OfRoots(self._strength)
+        return Inequality(canvas.blur, fidelity, prior, metric), metric.point(self._light(self._start))
 
-    def scene_of(root: Tensor) -> Tensor:
-        return units.remove((root.clamp_min(0).square() / 4 - VEIL) * units.peak)
+    def finished(self, scene: Tensor) -> Tensor:
+        return self._units.remove((scene - VEIL) * self._units.peak)
 
-    data_term, epsilon = LogRatio(canvas, light_of(canvas.data), VEIL / 2), EDGE * strength
-    prior = TotalVariation(CURVATURE * epsilon, epsilon, epsilon)
+    def _light(self, scene: Tensor) -> Tensor:
+        return (self._units.apply(scene) / self._units.peak).clamp_min(0) + VEIL
 
-    def operator(root: Tensor) -> Tensor:
-        half = root.clamp_min(math.sqrt(VEIL)) / 2
-        pull = canvas.back_projected(data_term.gradient(canvas.blurred(half.square()))) * half
-        return pull.addcmul_(prior.slope(root), prior.weight / prior.slope_scale)
 
-    solution = lamp_solver(solver).solve(
-        vi.Problem(operator),
-        2 * torch.sqrt(light_of(canvas.data if scene is None else scene)),
-        max_iterations=iterations,
-        tolerance=0,
-        metrics={} if error is None else {"error": lambda root: error(scene_of(root))},
-    )
-    residual = solution.history.residual / (EDGE * math.sqrt(canvas.data[0].numel()))
-    return scene_of(solution.x), Trace.of(solution)._replace(residual=residual)
+class _OfRoots:
+    """Total variation of 2√x."""
+
+    def __init__(self, strength: Tensor) -> None:
+        epsilon = EDGE * strength**0.5  # grain lies under ε, so it is λ/ε that smooths it
+        self._variation = TotalVariation(CURVATURE * EDGE * strength, epsilon, epsilon)
+
+    def gradient(self, scene: Tensor) -> Tensor:
+        half, variation = scene.sqrt(), self._variation
+        return variation.slope(2 * half) * (variation.weight / variation.slope_scale) / half
+
+
+def without_rings(canvas: Canvas, units: Units) -> Tensor:
+    """The scene at the usual strength, as the learned prior is shown it."""
+    return minimised(Highlights(canvas, units, torch.ones_like(units.peak)), SCHEDULES["log"])[0]

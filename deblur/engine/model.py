@@ -1,4 +1,4 @@
-"""How a picture was made, and what is to be solved. The solve does not care which fields the user gave."""
+"""How a picture was made, in numbers. The solve never learns why they are as they are, or who gave them."""
 
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,6 +10,24 @@ from ..tensors.units import Units
 from ..tensors.varying import PlacedGrid
 
 Record = TypeVar("Record")
+FIDELITIES = ("l2", "poisson", "log")
+
+
+class Model(NamedTuple):
+    """picture = tone(clip(kernel ∗ scene + noise)), and how far to rely on that."""
+
+    kernel: Tensor  # (1 or B, 1 or C, ...), in the precision and on the device of the solve
+    field: PlacedGrid | None = None  # where the blur varies; `kernel` is then the middle one
+    family: str = "given"
+    kernel_error: float = 0.0  # relative, of a kernel that was fitted tap by tap
+    tone: ToneCurve | None = None  # None where the stored values themselves were blurred
+    clipping: float | None = None  # stored values from this level only give a lower bound
+    spacing: tuple[float, ...] = (1.0, 1.0)  # between samples along each axis, relative to the last
+    fidelity: str = "l2"
+    prior: str = "tv"  # where the user leaves that to us
+    strength_factor: float = 1.0
+    most_iterations: int | None = None  # where the kernel's own error limits the gain
+    shadow_error: float = 0.0  # the share of a pixel's darkening that the kernel's error leaves unsure
 
 
 class Statistics(NamedTuple):
@@ -34,44 +52,28 @@ class Photons(NamedTuple):
     corner: Tensor  # likewise for the curvature
 
 
-class Formation(NamedTuple):
-    """picture = tone(clip(kernel ∗ scene + noise)), where it is valid."""
+class Piece(NamedTuple):
+    """What one solve is given: some pictures, or a tile. The pixels stay in their own type and place until then."""
 
+    pixels: Tensor  # (B, C, ...)
     valid: Tensor | None  # (B, 1 or C, ...), true where a pixel is data
-    tone: ToneCurve | None  # None where the stored values themselves were blurred
-    clipping: float | None  # stored values from this level only give a lower bound
-    kernel: Tensor  # (1 or B, 1 or C, ...), in the precision and on the device of the solve
+    model: Model
     units: Units  # of the light
     noise: Statistics | Photons
-    spacing: tuple[float, ...]  # between samples along each axis, relative to the last
-    field: PlacedGrid | None = None  # where the blur varies; `kernel` is then the middle one
-    is_rough: bool = False  # a camera's file, under a doubted kernel or a field
-    has_lamps: bool = False  # so bright that the error of a rough kernel would ring round them
-
-
-class Observation(NamedTuple):
-    """The pictures stay in their own type and place until a piece of them is solved."""
-
-    picture: Tensor  # (B, C, ...)
-    formation: Formation
     strength: Tensor  # (B, 1, 1, ...)
+    downscale: int = 1  # 2 where most of the solve is at half the size
     reference: Tensor | None = None
     compared_in: ToneCurve | None = None  # with a curve, the reference's light counts and not its stored values
 
-    def pictures(self, which: slice) -> "Observation":
-        return selected(self, which)
-
-    def window(self, spans: tuple[slice, ...]) -> "Observation":
-        valid, reference = (
-            None if part is None else part[on_last_axes(spans)] for part in (self.formation.valid, self.reference)
-        )
-        field = self.formation.field
+    def window(self, spans: tuple[slice, ...]) -> "Piece":
+        inner, field = on_last_axes(spans), self.model.field
+        valid, reference = (None if part is None else part[inner] for part in (self.valid, self.reference))
         field = field.from_corner([span.start for span in spans]) if field is not None and spans else field
-        formation = self.formation._replace(valid=valid, field=field)
-        return self._replace(picture=self.picture[on_last_axes(spans)], formation=formation, reference=reference)
+        model = self.model._replace(field=field)
+        return self._replace(pixels=self.pixels[inner], valid=valid, model=model, reference=reference)
 
 
-def selected(value: Record, which: slice | list[int]) -> Record:
+def selected(value: Record, which: slice) -> Record:
     """Some pictures of a tensor, or of every tensor in a record. A tensor of one row serves all pictures."""
     record: Any = value
     if isinstance(record, Tensor):

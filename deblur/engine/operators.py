@@ -1,6 +1,6 @@
 """The blur D on a canvas. Scenes go in and come out as spectra, since that is how the solver holds them."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 import torch
 from torch import Tensor
@@ -11,33 +11,45 @@ from ..tensors.fourier import Shape
 from ..tensors.varying import Patches, PlacedGrid
 
 
-class Operator(Protocol):
+class SpectralOperator(ABC):
+    """An `Operator` that also knows its power spectrum and an approximate inverse."""
+
+    shape: Shape
     power: Tensor  # a spectrum that bounds DᵀD, to precondition with
     typical_power: Tensor  # the mean over the frame
 
+    def A(self, scene: Tensor) -> Tensor:
+        return self.blurred(fourier.forward(scene, self.shape))
+
+    def A_adjoint(self, data: Tensor) -> Tensor:
+        return fourier.inverse(self.transposed(data), self.shape)
+
+    @abstractmethod
     def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
         """Dx, which need be right only inside the frame."""
 
+    @abstractmethod
     def transposed(self, picture: Tensor) -> Tensor:
         """The spectrum of Dᵀv."""
 
+    @abstractmethod
     def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
         """The spectrum of about argmin ‖Dx − v‖² + ⟨x, penalty x⟩, for a v that is known on the whole canvas."""
 
 
-class Convolution:
+class Convolution(SpectralOperator):
     """One kernel for the whole frame."""
 
     def __init__(self, kernel: Tensor, shape: Shape) -> None:
-        self.kernel, self._shape, self._transfer = kernel, shape, fourier.transfer(kernel, shape)
+        self.kernel, self.shape, self._transfer = kernel, shape, fourier.transfer(kernel, shape)
         self._conjugate = self._transfer.conj().resolve_conj()
         self.power = self.typical_power = fourier.power(self._transfer)
 
     def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
-        return fourier.inverse(spectrum * self._transfer, self._shape, norm)
+        return fourier.inverse(spectrum * self._transfer, self.shape, norm)
 
     def transposed(self, picture: Tensor) -> Tensor:
-        spectrum = fourier.forward(picture, self._shape)
+        spectrum = fourier.forward(picture, self.shape)
         # In place where one kernel serves all, since a volume is bound by memory.
         return spectrum.mul_(self._conjugate) if self.kernel.shape[:2] == (1, 1) else spectrum * self._conjugate
 
@@ -45,12 +57,12 @@ class Convolution:
         return self.transposed(picture) * fourier.Wiener(self.power, penalty).gain
 
 
-class VaryingConvolution:
+class VaryingConvolution(SpectralOperator):
     """A field of kernels."""
 
     def __init__(self, grid: PlacedGrid, shape: Shape, frame: tuple[slice, ...]) -> None:
         (rows, columns), (height, width) = frame, grid.kernels.shape[2:]
-        self._shape, self._frame = shape, frame
+        self.shape, self._frame = shape, frame
         self._seen = (
             slice(rows.start - height // 2, rows.stop + (height - 1) // 2),
             slice(columns.start - width // 2, columns.stop + (width - 1) // 2),
@@ -72,31 +84,31 @@ class VaryingConvolution:
         self._doubt = sum(step.sum(0) / max(1, len(step)) for step in steps)
 
     def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
-        scene = fourier.inverse(spectrum, self._shape, norm)
+        scene = fourier.inverse(spectrum, self.shape, norm)
         return self._placed(self._patches.filtered(scene[:, :, self._seen[0], self._seen[1]], self._gains), self._frame)
 
     def transposed(self, picture: Tensor) -> Tensor:
         scene = self._patches.transposed(picture[:, :, self._frame[0], self._frame[1]], self._conjugates)
-        return fourier.forward(self._placed(scene, self._seen), self._shape)
+        return fourier.forward(self._placed(scene, self._seen), self.shape)
 
     def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
         wide, (down, across) = self._wide, self._margins
-        penalty = fourier.turned(penalty[(None,) * (4 - penalty.ndim)], self._shape, wide.shape[::-1]).mT[:, :, None]
+        penalty = fourier.turned(penalty[(None,) * (4 - penalty.ndim)], self.shape, wide.shape[::-1]).mT[:, :, None]
         gains = (row.conj() * fourier.Wiener(fourier.power(row), penalty + self._doubt).gain for row in wide.transfers)
         fades = [_fade(*along, picture) for along in zip(wide.shape, wide.read, self._margins, strict=True)]
         scene = wide.filtered(pad(picture, (across, across, down, down), "circular"), gains, fades)
-        return fourier.forward(scene, self._shape)
+        return fourier.forward(scene, self.shape)
 
     def _placed(self, part: Tensor, spans: tuple[slice, ...]) -> Tensor:
         rows, columns = spans
-        return pad(part, (columns.start, self._shape[1] - columns.stop, rows.start, self._shape[0] - rows.stop))
+        return pad(part, (columns.start, self.shape[1] - columns.stop, rows.start, self.shape[0] - rows.stop))
 
 
-class Whitened:
+class Whitened(SpectralOperator):
     """Another operator, and then a filter. A field changes so slowly that the filter may as well come first."""
 
-    def __init__(self, inner: Operator, gain: Tensor) -> None:
-        self._inner, self._weights = inner, gain.square()
+    def __init__(self, inner: SpectralOperator, gain: Tensor) -> None:
+        self._inner, self.shape, self._weights = inner, inner.shape, gain.square()
         self._gain = gain.to(torch.promote_types(gain.dtype, torch.complex64))
         self.power, self.typical_power = inner.power * self._weights, inner.typical_power * self._weights
 

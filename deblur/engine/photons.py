@@ -2,106 +2,58 @@
 
 The inner product is ⟨x, My⟩ with a diagonal M of about 1/x, as in Richardson-Lucy's step. The solver is handed M^½ x,
 so the set stays a box. The variance, M and the prior's level follow the scene, and are renewed between a few runs of
-the solver. Once the variance is Dx, the data term's gradient is that of Poisson's likelihood.
+the solver. Once the variance is Dx, the fidelity's gradient is that of Poisson's likelihood.
 """
 
 import math
-from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
 from .. import vi
-from ..tensors import fourier, heap
+from ..tensors import fourier
 from .canvas import Canvas, filled
 from .eased_counts import EasedCounts
 from .fidelities import Counts
-from .model import Observation, Photons
+from .inequality import Assembly, Inequality
+from .metrics import DiagonalMetric
+from .model import Photons, Piece
+from .priors.base import PriorChoice
 from .priors.roughness import Roughness
-from .schedules import Method, photon_solver
-from .trace import Trace
 
-ITERATIONS, RUN = 49, 7  # in all, and between renewals
 LIFT = 0.5  # counts that are added to the variance, so that it is not zero where no light falls
 CURVATURE = 0.4  # the share of the prior's greatest that goes into M. Algorithm 3.2 shortens its step if there is more
 UNSEEN = 0.05  # the least weight in M, for the part of the scene whose light misses the frame
 LIGHT_SPREAD = 16.0  # pixels over which the total light is kept
 
 
-def solve(
-    observation: Observation,
-    photons: Photons,
-    method: Method,
-    canvas: Canvas,
-    error: Callable[[Tensor], Tensor] | None,
-    progress: Callable[[float], None],
-) -> tuple[Tensor, Trace]:
-    prior, flat, strength = method.prior, len(canvas.shape) == 2, observation.strength
-    guess = _first_guess(canvas, photons) if flat and prior.is_smooth else canvas.data
-    photons = prior.for_photons(photons, canvas)
-    floor = photons.floor
-    scene = previous = torch.maximum(guess, floor)
-    total, traces = method.iterations or prior.photon_iterations or ITERATIONS, []
-    # A faint star's flux is one of the totals that easing gives up, and a flat picture starts near its solution.
-    data_term = EasedCounts if prior.is_smooth and not flat else Counts
+class Poisson(Assembly):
+    def __init__(self, canvas: Canvas, piece: Piece, photons: Photons, prior: PriorChoice) -> None:
+        self._canvas, self._piece, self._is_smooth = canvas, piece, prior.is_smooth
+        self._measured, self._photons = photons, prior.for_photons(photons, canvas)
 
-    def run(previous: Tensor, scene: Tensor, done: int) -> tuple[Tensor, Tensor]:
-        """A function, so that one run's many arrays are freed before the next makes its own."""
-        inequality = _Inequality(canvas, data_term, scene, photons, strength, observation.formation.spacing)
-        scale = inequality.scale
-        metrics = {"watch": inequality.watch} | ({} if error is None else {"error": inequality.of_scene(error)})
-        solution = photon_solver(method, done).solve(
-            vi.Problem(inequality.operator, vi.Box(floor / scale)),
-            previous / scale,
-            scene / scale,
-            max_iterations=min(RUN, total - done),
-            tolerance=0,
-            metrics=metrics,
-        )
-        residual = solution.history.residual / math.sqrt(math.prod(canvas.shape))
-        traces.append(Trace.of(solution)._replace(residual=residual))
-        return inequality.latest[0] * scale, solution.x * scale
+    def begin(self) -> tuple[Inequality, Tensor]:
+        canvas = self._canvas
+        guess = _first_guess(canvas, self._measured) if len(canvas.shape) == 2 and self._is_smooth else canvas.data
+        inequality = self.renewed(scene := torch.maximum(guess, self._photons.floor))
+        return inequality, inequality.metric.point(scene)
 
-    for done in range(0, total, RUN):
-        progress(done / total)
-        previous, scene = run(previous, scene, done)
-        heap.release_after(scene)
-    return torch.maximum(_with_all_light(scene, canvas) if prior.is_smooth else scene, floor), Trace.in_turn(traces)
-
-
-class _Inequality:
-    """For scenes near `scene`. A point of the solver, times `scale`, is a scene."""
-
-    def __init__(
-        self,
-        canvas: Canvas,
-        data_term: type[Counts],
-        scene: Tensor,
-        photons: Photons,
-        strength: Tensor,
-        spacing: tuple[float, ...],
-    ) -> None:
-        variance = canvas.blurred(scene).clamp_min(0) + LIFT
-        self._canvas, self._data_term = canvas, data_term(canvas, variance)
+    def renewed(self, scene: Tensor) -> Inequality:
+        canvas, blur, variance = self._canvas, self._canvas.blur, self._canvas.blur.A(scene).clamp_min(0) + LIFT
+        # A faint star's flux is one of the totals that easing gives up, and a flat picture starts near its solution.
+        fidelity = (EasedCounts if self._is_smooth and len(canvas.shape) > 2 else Counts)(canvas, variance)
         level = fourier.filtered(scene, torch.exp(-canvas.laplacian)).clamp_min(0) + LIFT
-        self._prior, reach = Roughness(photons, strength, level, spacing), torch.maximum(scene, level / 2)
-        # By Gershgorin's circles, this over the reach bounds the data term's curvature.
-        crowding = canvas.back_projected(self._data_term.weights * canvas.blurred(reach) / variance).clamp_min(0)
-        self.scale = ((crowding + UNSEEN / self._data_term.ease) / reach + CURVATURE * self._prior.stiffness()).rsqrt()
-        self.latest: list[Tensor] = []
+        prior = Roughness(self._photons, self._piece.strength, level, self._piece.model.spacing)
+        # By Gershgorin's circles, the crowding over the reach bounds the fidelity's curvature.
+        reach = torch.maximum(scene, level / 2)
+        crowding = blur.A_adjoint(fidelity.weights * blur.A(reach) / variance).clamp_min(0)
+        diagonal = (crowding + UNSEEN / fidelity.ease) / reach + CURVATURE * prior.curvature()
+        inequality = Inequality(blur, fidelity, prior, DiagonalMetric(diagonal, math.sqrt(math.prod(canvas.shape))))
+        inequality.constraint = vi.Box(inequality.metric.point(self._photons.floor))
+        return inequality
 
-    def operator(self, point: Tensor) -> Tensor:
-        scene = point * self.scale
-        gradient = self._canvas.back_projected(self._data_term.gradient(self._canvas.blurred(scene)))
-        return gradient.add_(self._prior.gradient(scene)).mul_(self.scale)
-
-    def of_scene(self, measure: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
-        return lambda point: measure(point * self.scale)
-
-    def watch(self, point: Tensor) -> Tensor:
-        """Keeps the last two iterates. As a metric, unlike a callback, it does not make the solver wait for a GPU."""
-        self.latest = [*self.latest[-1:], point]
-        return point.new_zeros(point.shape[0])
+    def finished(self, scene: Tensor) -> Tensor:
+        return torch.maximum(_with_all_light(scene, self._canvas) if self._is_smooth else scene, self._photons.floor)
 
 
 def _with_all_light(scene: Tensor, canvas: Canvas) -> Tensor:
@@ -110,7 +62,7 @@ def _with_all_light(scene: Tensor, canvas: Canvas) -> Tensor:
     spread = torch.exp(-0.5 * LIGHT_SPREAD**2 * canvas.laplacian)
     measured, explained = (
         fourier.inverse(canvas.blur.transposed(counted * counts) * spread, canvas.shape).clamp_min(0) + 0.01
-        for counts in (canvas.data, canvas.blurred(scene))
+        for counts in (canvas.data, canvas.blur.A(scene))
     )
     return scene * measured / explained
 

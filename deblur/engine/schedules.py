@@ -1,45 +1,29 @@
-"""How to restore: the solvers' settings, and when they stop."""
+"""Which solver runs, with which parameters, and when it stops."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 from .. import vi
-from .priors.base import Prior
+from .model import Model
+from .options import Options
 
-CLOSE_TOLERANCE = 0.005  # in place of the prior's: a user's own problem is solved closely, whether that shows or not
+CLOSE_TOLERANCE = 0.005  # a user's own problem is solved closely, whether that shows or not
 WITHOUT_INERTIA = 0.15  # of the tolerance. With θ near 0.9, Algorithm 3.2's steps add up to several times its residual
-# Inertia takes this many iterations to build up, and until then a small step says nothing of what is left.
-LEAST_ITERATIONS = 4
-MOST_ITERATIONS = 300
-LAMP_ITERATIONS = 12
-ROUGH_ITERATIONS = 5  # at most, where a kernel's own error, or a grid of half the size, limits the gain
+FEW_ITERATIONS = 5  # at most, where a kernel's own error, or a grid of half the size, limits the gain
 
 
-@dataclass(frozen=True)
-class Method:
-    prior: Prior
-    solver: str | vi.Solver = "itsegm"
-    constraint: vi.LevelSet | None = None
-    iterations: int | None = None
-    most_iterations: int = MOST_ITERATIONS
-    from_half_size: bool = False  # as in `coarse_to_fine`
+class Schedule(NamedTuple):
+    solver: vi.Solver
+    most: int = 300
+    tolerance: float = 0.13  # a step of this many sigmas of the noise no longer shows; 0 runs the whole count
+    least: int = 4  # inertia takes this long to build up, and until then a small step says nothing of what is left
+    run: int | None = None  # iterations between renewals of the metric and the weights
+    warm_up: int | None = None  # with one, θ = 1 − 2 / (done + warm_up), as in Nesterov's method
 
-    @property
-    def is_users_own(self) -> bool:
-        """Then every pixel may be tied to every other, in the stored values."""
-        return self.constraint is not None or self.prior.is_users_own
-
-    @property
-    def is_left_to_us(self) -> bool:
-        """Then the best picture is wanted, and not the solution of one particular problem."""
-        return self.prior.is_default and not self.is_users_own
-
-    @property
-    def tolerance(self) -> float:
-        """For a step, in units of the noise."""
-        tolerance = CLOSE_TOLERANCE if self.is_users_own else self.prior.tolerance
-        has_inertia = self.solver == "itsegm" or isinstance(self.solver, vi.InertialTwoSubgradient)
-        return 0 if self.iterations else tolerance if has_inertia else WITHOUT_INERTIA * tolerance
+    def solver_after(self, done: int) -> vi.Solver:
+        if self.warm_up is None or not isinstance(self.solver, vi.InertialTwoSubgradient):
+            return self.solver
+        return replace(self.solver, theta=1 - 2 / (done + self.warm_up))
 
 
 def _alpha(n: int) -> float:
@@ -56,9 +40,20 @@ def _itsegm(delta: float, theta: float, step: float) -> vi.Solver:
     return vi.InertialTwoSubgradient(delta, theta, step, alpha=_alpha, beta=0.999, xi=_xi, phi=0.0)
 
 
-# In the inner product of `Inequality` the Lipschitz constant is at most 1 / CURVATURE, whatever the picture.
-SOLVERS = {
-    "itsegm": _itsegm(delta=0.9, theta=0.9, step=0.95),
+SCHEDULES = {
+    "l2": Schedule(_itsegm(delta=0.9, theta=0.9, step=0.95)),
+    # A clipped highlight has far to rise. Elsewhere this much inertia would ring on, five times as long.
+    "clipped": Schedule(_itsegm(delta=0.9, theta=0.95, step=0.95)),
+    # A step near the longest that is safe hardly damps the stiffest modes, which are a fine ripple on flat parts. The
+    # tone curve would magnify that in the shadows. An extragradient step damps them best at half that length.
+    "light": Schedule(_itsegm(delta=0.7, theta=0.95, step=0.6)),
+    # `on_points` scales c so that the paper's K is near 1, which bounds δ by √2 − 1.
+    "constrained": Schedule(_itsegm(delta=0.4, theta=0.8, step=0.5), tolerance=CLOSE_TOLERANCE),
+    "log": Schedule(_itsegm(delta=0.99, theta=0.85, step=0.6), most=12, tolerance=0),
+    "poisson": Schedule(_itsegm(delta=0.99, theta=0.8, step=0.9), most=49, tolerance=0, run=7, warm_up=11),
+}
+# The metrics hold the Lipschitz constant near 1, whatever the picture.
+RIVALS = {
     "gm": vi.ProjectedGradient(1.0),
     "egm": vi.Extragradient(0.55),
     "segm": vi.SubgradientExtragradient(0.55),
@@ -68,36 +63,26 @@ SOLVERS = {
     "shehu-iyiola": vi.ShehuIyiola(mu=0.9, alpha=_alpha, shrink=0.5),
     "yang-liu": vi.YangLiu(mu=0.9, alpha=_alpha, step=0.6),
 }
-# A clipped lamp has far to rise. Elsewhere this much inertia would ring on: five times as long, under little noise.
-CLIPPED_ITSEGM = _itsegm(delta=0.9, theta=0.95, step=0.95)
-# A step near the longest that is safe hardly damps the stiffest modes, which are a fine ripple on flat parts. The tone
-# curve would magnify that in the shadows. An extragradient step damps them best at half that length.
-LIGHT_ITSEGM = _itsegm(delta=0.7, theta=0.95, step=0.6)
-# `on_points` scales c so that the paper's K is near 1, which bounds δ by √2 − 1.
-CONSTRAINED_ITSEGM = _itsegm(delta=0.4, theta=0.8, step=0.5)
 NEED_PROJECTION = (vi.ProjectedGradient, vi.Extragradient, vi.SubgradientExtragradient, vi.ShehuIyiola, vi.YangLiu)
 
 
-def photon_solver(method: Method, done: int) -> vi.Solver:
-    """Inertia grows with the iterations that are done, as in Nesterov's method: early on it would overshoot."""
-    return _itsegm(0.99, 1 - 2 / (done + 11), 0.9) if method.solver == "itsegm" else solver_for(method)
+def schedule_for(model: Model, options: Options) -> Schedule:
+    name = model.fidelity
+    if name == "l2":
+        name = "light" if model.tone is not None else "clipped" if model.clipping is not None else name
+    schedule = SCHEDULES[name if options.constraint is None else "constrained"]
+    if model.fidelity == "poisson":
+        schedule = schedule._replace(most=options.prior.photon_iterations or schedule.most)
+    elif schedule.tolerance:
+        own = options.prior.tolerance if options.constraint is None else None
+        schedule = schedule._replace(most=model.most_iterations or schedule.most, tolerance=own or schedule.tolerance)
+    return as_asked(schedule, options)
 
 
-def lamp_solver(solver: str | vi.Solver) -> vi.Solver:
-    return _itsegm(0.99, 0.85, 0.6) if solver == "itsegm" else _looked_up(solver)
-
-
-def solver_for(method: Method, clipped: bool = False, in_light: bool = False) -> vi.Solver:
-    if method.solver == "itsegm" and (clipped or in_light or method.constraint is not None):
-        return CONSTRAINED_ITSEGM if method.constraint is not None else LIGHT_ITSEGM if in_light else CLIPPED_ITSEGM
-    return _looked_up(method.solver)
-
-
-def _looked_up(solver: str | vi.Solver) -> vi.Solver:
-    return SOLVERS[solver] if isinstance(solver, str) else solver
-
-
-def stopping(method: Method) -> dict[str, Any]:
-    """The one rule: stop once a step, which is the residual with its inertia, is small beside the noise."""
-    counts = {"min_iterations": LEAST_ITERATIONS, "max_iterations": method.iterations or method.most_iterations}
-    return counts | {"tolerance": method.tolerance, "stop": "change"}
+def as_asked(schedule: Schedule, options: Options) -> Schedule:
+    """With the user's solver and count."""
+    solver = RIVALS.get(options.solver) if isinstance(options.solver, str) else options.solver
+    if solver is not None:
+        share = 1 if isinstance(solver, vi.InertialTwoSubgradient) else WITHOUT_INERTIA
+        schedule = schedule._replace(solver=solver, tolerance=share * schedule.tolerance, warm_up=None)
+    return schedule._replace(most=options.iterations, tolerance=0) if options.iterations else schedule

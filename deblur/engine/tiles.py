@@ -1,8 +1,7 @@
-"""Cuts an observation into pieces that fit the cache or the GPU: a few pictures at a time, or overlapping tiles."""
+"""Cuts the work into pieces that fit the cache or the GPU: a few pictures at a time, or overlapping tiles."""
 
 import itertools
 import math
-from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -11,8 +10,9 @@ from ..tensors.arrays import is_out_of_memory
 from ..tensors.filters import on_last_axes
 from ..tensors.stacking import CPU_SIDE, GPU_SIDE
 from .canvas import canvas_shape
-from .model import Observation
-from .schedules import Method
+from .inequality import Progress
+from .model import Piece, selected
+from .options import Options
 from .solving import solve
 from .trace import Trace
 
@@ -22,41 +22,38 @@ ROOM = {2: 9, 3: 36}
 SLOWDOWN = 0.2  # the time per pixel grows as this power of a tile's size, once that is out of cache
 
 Span = tuple[slice, slice]  # the lines that a tile gives, and the wider ones that it reads
-Progress = Callable[[float], None]
 
 
-def run(observation: Observation, method: Method, progress: Progress) -> tuple[Tensor, Trace]:
+def run(piece: Piece, options: Options, progress: Progress) -> tuple[Tensor, Trace]:
     """The restored pictures, in the type and on the device of the blurred ones."""
-    if method.is_users_own:
-        return solve(observation, method, progress)
-    side = CPU_SIDE if observation.formation.kernel.device.type == "cpu" else GPU_SIDE
-    room = ROOM[observation.picture.ndim - 2] * CPU_SIDE**2
+    if options.is_users_own:
+        return solve(piece, options, progress)
+    side = CPU_SIDE if piece.model.kernel.device.type == "cpu" else GPU_SIDE
+    room = ROOM[piece.pixels.ndim - 2] * CPU_SIDE**2
     while True:
         try:
-            return _in_pieces(observation, method, side**2, max(room, 2 * side**2), progress)
+            return _in_pieces(piece, options, side**2, max(room, 2 * side**2), progress)
         except RuntimeError as error:
             if side <= SMALLEST_SIDE or not is_out_of_memory(error):
                 raise
         side, room = int(side / math.sqrt(2)), room // 4
 
 
-def _in_pieces(
-    observation: Observation, method: Method, cached: int, room: int, progress: Progress
-) -> tuple[Tensor, Trace]:
-    count, channels = observation.picture.shape[:2]
+def _in_pieces(piece: Piece, options: Options, cached: int, room: int, progress: Progress) -> tuple[Tensor, Trace]:
+    count, channels = piece.pixels.shape[:2]
     share = max(1, channels // 3)
-    spans = _cheapest_spans(observation, cached // share, room // share)
+    spans = _cheapest_spans(piece, cached // share, room // share)
     tiled = math.prod([len(along) for along in spans]) > 1
-    together = 1 if tiled else max(1, cached // observation.picture[0].numel())
+    together = 1 if tiled else max(1, cached // piece.pixels[0].numel())
     if not tiled and count <= together:
-        return solve(observation, method, progress)
-    result, traces = torch.empty_like(observation.picture), []
+        return solve(piece, options, progress)
+    result, traces = torch.empty_like(piece.pixels), []
     for first in range(0, count, together):
         which, part = slice(first, first + together), part_of(progress, first // together, -(-count // together))
         if tiled:
-            trace = _in_tiles(observation.pictures(which), method, spans, result[which], part)
+            trace = _in_tiles(selected(piece, which), options, spans, result[which], part)
         else:
-            result[which], trace = solve(observation.pictures(which), method, part)
+            result[which], trace = solve(selected(piece, which), options, part)
         traces.append(trace)
     return result, Trace.joined(traces)
 
@@ -65,23 +62,21 @@ def part_of(progress: Progress, number: int, count: int) -> Progress:
     return lambda share: progress((number + share) / count)
 
 
-def _in_tiles(
-    observation: Observation, method: Method, spans: list[list[Span]], result: Tensor, progress: Progress
-) -> Trace:
+def _in_tiles(piece: Piece, options: Options, spans: list[list[Span]], result: Tensor, progress: Progress) -> Trace:
     traces: list[Trace] = []
     for number, tile in enumerate(tiles := list(itertools.product(*spans))):
-        piece = observation.window(tuple([read for _, read in tile]))
+        window = piece.window(tuple([read for _, read in tile]))
         core = tuple([slice(given.start - read.start, given.stop - read.start) for given, read in tile])
         result[on_last_axes([given for given, _ in tile])], trace = solve(
-            piece, method, part_of(progress, number, len(tiles)), core
+            window, options, part_of(progress, number, len(tiles)), core
         )
         # Joined at once: small tensors that outlive their tile would each pin a large hole in the heap.
         traces = [Trace.joined([*traces, trace])]
     return traces[0].pooled(len(tiles))
 
 
-def _cheapest_spans(observation: Observation, cached: int, room: int) -> list[list[Span]]:
-    frame, kernel = tuple(observation.picture.shape[2:]), tuple(observation.formation.kernel.shape[2:])
+def _cheapest_spans(piece: Piece, cached: int, room: int) -> list[list[Span]]:
+    frame, kernel = tuple(piece.pixels.shape[2:]), tuple(piece.model.kernel.shape[2:])
     margins = [_margin(reach, len(frame)) for reach in kernel]
     options = []
     # Tiles give at least half a margin, and are tried with sides that fall by a tenth at a time.

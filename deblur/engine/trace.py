@@ -21,11 +21,12 @@ class Trace(NamedTuple):
     settled: Tensor  # false where the count ran out first
 
     @classmethod
-    def of(cls, solution: vi.Solution, tolerance: float = 0) -> "Trace":
+    def of(cls, solution: vi.Solution, tolerance: float, unit: float) -> "Trace":
+        """Lengths are counted in `unit`."""
         history = solution.history
         error = history.metrics.get("error", torch.zeros_like(history.residual))
-        count, settled = solution.iterations, history.change[-1] < tolerance
-        return cls(history.residual, history.step_size, error, count, solution.diverged, 0 * count, settled)
+        count, settled = solution.iterations, history.change[-1] < tolerance * unit
+        return cls(history.residual / unit, history.step_size, error, count, solution.diverged, 0 * count, settled)
 
     @classmethod
     def joined(cls, parts: Sequence["Trace"]) -> "Trace":
@@ -33,12 +34,14 @@ class Trace(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         rows = max([len(part.residual) for part in parts])
-        series = [torch.cat([_lengthened(part[field], rows) for part in parts], 1) for field in range(3)]
+        series = [torch.cat([lengthened(part[field], rows) for part in parts], 1) for field in range(3)]
         return cls(*series, *[torch.cat([part[field] for part in parts]) for field in range(3, 7)])
 
     @classmethod
     def in_turn(cls, runs: Sequence["Trace"]) -> "Trace":
         """One run after another, on the same pictures."""
+        if len(runs) == 1:
+            return runs[0]
         series = [torch.cat([run[field] for run in runs]) for field in range(3)]
         iterations, diverged, overflowed = (torch.stack([run[field] for run in runs]) for field in range(3, 6))
         totals = iterations.sum(0), diverged.any(0), overflowed.sum(0)
@@ -53,5 +56,5 @@ class Trace(NamedTuple):
         return Trace(*series, iterations.amax(-1), diverged.any(-1), overflowed.sum(-1), settled.all(-1))
 
 
-def _lengthened(series: Tensor, rows: int) -> Tensor:
+def lengthened(series: Tensor, rows: int) -> Tensor:
     return torch.cat([series, series[-1:].expand(rows - len(series), -1)])

@@ -1,8 +1,8 @@
-"""NumPy's .npz with one array of numbers in it. Nothing is unpickled, and nothing unpacked before its size is known."""
+"""NumPy's .npz with arrays of numbers in it. Nothing is unpickled, and nothing unpacked before its size is known."""
 
 import io
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -19,19 +19,24 @@ def read(path: Path, key: str, check_shape: Callable[[tuple[int, ...]], None]) -
         path.stat()
         raise ValueError("it is no .npz archive, or it is cut off")
     with zipfile.ZipFile(path) as archive:
-        if (name := f"{key}.npy") not in archive.namelist():
-            others = ", ".join(repr(one.removesuffix(".npy")[:40]) for one in archive.namelist()[:4])
-            raise ValueError(f"it has no array under the key {key!r}" + f", only {others}" * bool(others))
-        with archive.open(name) as member:
-            check_shape(npy.header_shape(member, archive.getinfo(name).file_size))
-            member.seek(0)
-            return np.lib.format.read_array(member, allow_pickle=False)
+        return member(archive, key, check_shape)
 
 
-def encode(key: str, array: np.ndarray) -> bytes:
-    """The same array always gives the same bytes, which `numpy.savez` need not."""
+def member(archive: zipfile.ZipFile, key: str, check_shape: Callable[[tuple[int, ...]], None]) -> np.ndarray:
+    if (name := f"{key}.npy") not in archive.namelist():
+        others = ", ".join(repr(one.removesuffix(".npy")[:40]) for one in archive.namelist()[:4])
+        raise ValueError(f"it has no array under the key {key!r}" + f", only {others}" * bool(others))
+    with archive.open(name) as file:
+        check_shape(npy.header_shape(file, archive.getinfo(name).file_size))
+        file.seek(0)
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def encode(arrays: Mapping[str, np.ndarray]) -> bytes:
+    """The same arrays always give the same bytes, which `numpy.savez` need not."""
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
-        np.save(member := io.BytesIO(), array, allow_pickle=False)
-        archive.writestr(zipfile.ZipInfo(f"{key}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED)
+        for key, array in arrays.items():
+            np.save(content := io.BytesIO(), array, allow_pickle=False)
+            archive.writestr(zipfile.ZipInfo(f"{key}.npy"), content.getvalue(), zipfile.ZIP_DEFLATED)
     return file.getvalue()

@@ -25,9 +25,14 @@ MOST_CAUTION, DOUBTFUL = 3, 0.25  # the power of the confidence, once the frame'
 ROWS = 256  # that are mixed at a time
 
 
-class Mix(NamedTuple):
-    image: Tensor
-    restored_share: float  # of the frame
+class Blend(NamedTuple):
+    agreement: float = AGREEMENT  # the share of the main result's change that the judge must keep, for all to be kept
+    caution: float = MOST_CAUTION
+
+    @classmethod
+    def of(cls, is_exact: bool, is_doubted: bool = False) -> "Blend":
+        """Where the spectrum vouches for a candidate, the judge need only mostly agree."""
+        return cls(AGREEMENT - DOUBTFUL * is_exact, MOST_CAUTION if is_doubted and not is_exact else 1)
 
 
 @cache
@@ -65,22 +70,18 @@ def mix(
     results: Sequence[Tensor],
     level: int,
     device: torch.device,
-    is_exact: bool = False,
-    is_cautious: bool = True,
-) -> Mix:
-    """All are (1, C, H, W) of one type, and the main candidate's result comes first.
-
-    With `is_exact` the spectrum vouches for that candidate, so the judge need only mostly agree.
-    """
+    blend: Blend,
+) -> tuple[Tensor, float]:
+    """All are (1, C, H, W) of one type, and the main result comes first. Also the restored share of the frame."""
     greys = Greys(picture, valid, device)
     grey, candidates = greys(picture, level), torch.cat([greys(result, level) for result in results], 1)
     said, change = judged(grey, candidates), by_place((candidates - grey).square()) + 1e-20
-    if (said.shares() * change)[:, 0].sum() >= (AGREEMENT - DOUBTFUL * is_exact) * change[:, 0].sum():
-        return Mix(results[0], 1.0)
+    if (said.shares() * change)[:, 0].sum() >= blend.agreement * change[:, 0].sum():
+        return results[0], 1.0
     # Where a guess fails in much of the frame, the places at which it seems right are more often luck.
     confidences = (said.confidence.clamp(0, 1) * change).sum((2, 3), keepdim=True) / change.sum((2, 3), keepdim=True)
     doubts = ((AGREEMENT - confidences) / DOUBTFUL).clamp(0, 1)
-    shares = said.shares(1 + (MOST_CAUTION - 1) * doubts * is_cautious)
+    shares = said.shares(1 + (blend.caution - 1) * doubts)
 
     frame, dtype = tuple(picture.shape[2:]), arrays.working_dtype(picture.dtype)
     weights = [resized(share, frame).to(picture.device).split(ROWS, 2) for share in shares.split(1, 1)]
@@ -91,4 +92,4 @@ def mix(
         steps = (own[n] * (result[:, :, rows].to(dtype) - wide) for own, result in zip(weights, results, strict=True))
         after = arrays.cast(sum(steps, wide), picture.dtype)
         bands.append(after if valid is None else arrays.where(valid[:, :, rows], after, before))
-    return Mix(torch.cat(bands, 2), float(shares.sum(1).mean()))
+    return torch.cat(bands, 2), float(shares.sum(1).mean())

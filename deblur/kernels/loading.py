@@ -53,8 +53,11 @@ class KernelFile(NamedTuple):
         return finished(torch.from_numpy(kernel)) if notes else self.kernel, notes
 
 
-def read_kernel(path: Path) -> KernelFile:
-    """Only pictures are cleaned up: numbers are taken as they are, but for the centre of an even size."""
+def read_kernel(path: Path, exact: bool = False) -> KernelFile:
+    """Only pictures are cleaned up: numbers are taken as they are, but for the centre of an even size.
+
+    With `exact`, nothing is cleaned up or resampled.
+    """
     with naming(path):
         format, spacing = formats.by_content(path) or formats.by_suffix(path), None
         if npz.is_archive(path) and formats.by_content(path) is None:
@@ -67,8 +70,8 @@ def read_kernel(path: Path) -> KernelFile:
         elif format is not None:
             # A kernel may be a small mark on a large ground.
             picture = pictures.read(path, MAX_KERNEL_SAMPLES, "; crop it to the kernel")
-            (kernel, notes), size = _from_pages(picture), picture.pixel_size
-            if picture.oversampling != 1:
+            (kernel, notes), size = _from_pages(picture, exact), picture.pixel_size
+            if picture.oversampling != 1 and not exact:
                 factors = [1] * (kernel.ndim - 2) + [picture.oversampling] * 2
                 kernel, binned = on_grid(with_odd_sides(_checked(kernel))[0], factors, MAX_KERNEL_SIDE)
                 notes, size = notes + binned, size and size * picture.oversampling
@@ -77,8 +80,9 @@ def read_kernel(path: Path) -> KernelFile:
             raise ValueError(f"a kernel table must be under {MAX_TABLE_BYTES >> 20} MiB")
         else:
             kernel, notes = parse_table(path.read_bytes(), MAX_KERNEL_SIDE)
-        kernel, moved = with_odd_sides(_checked(np.atleast_2d(kernel)))
-        return KernelFile(finished(torch.from_numpy(kernel)), notes + moved, format, spacing)
+        kernel = _checked(np.atleast_2d(kernel))
+        kernel, moved = (kernel, []) if exact else with_odd_sides(kernel)
+        return KernelFile(finished(torch.from_numpy(kernel)), notes + moved, format, None if exact else spacing)
 
 
 def _require_field_size(shape: tuple[int, ...]) -> None:
@@ -123,19 +127,19 @@ def _checked(kernel: np.ndarray) -> np.ndarray:
     return kernel
 
 
-def _from_pages(picture: Picture) -> tuple[np.ndarray, list[str]]:
+def _from_pages(picture: Picture, exact: bool) -> tuple[np.ndarray, list[str]]:
     if len(picture.pages) == 1:
-        return _from_picture(picture.pages[0])
+        return _from_picture(picture.pages[0], exact)
     if picture.volumes is None or len(picture.volumes) != 1:
         raise ValueError("its pages must be the planes of one volume: one channel, at one time")
     kernel = np.stack([picture.pages[n].colour.mean(2, dtype=np.float64) for n in picture.volumes[0].pages])
-    if not np.isfinite(kernel).all():
+    if exact or not np.isfinite(kernel).all():
         return kernel, []
     kernel, notes = without_camera_offset(kernel)
     return (kernel, notes) if notes or kernel.sum() <= 0 else centred(kernel)
 
 
-def _from_picture(page: Page) -> tuple[np.ndarray, list[str]]:
+def _from_picture(page: Page, exact: bool) -> tuple[np.ndarray, list[str]]:
     kernel, notes = page.colour.mean(2, dtype=np.float64), []
     if (page.colour != page.colour[..., :1]).any():
         notes.append("the kernel's colours are averaged")
@@ -143,7 +147,7 @@ def _from_picture(page: Page) -> tuple[np.ndarray, list[str]]:
         kernel = (kernel if kernel[page.alpha > 0].any() else 1) * page.alpha.astype(np.float64)
         notes.append("the kernel is weighted by its alpha")
 
-    if not np.isfinite(kernel).all():
+    if exact or not np.isfinite(kernel).all():
         return kernel, notes
     kernel, taken = without_ground(kernel, page.white)
     kernel, moved = centred(kernel) if kernel.sum() > 0 else (kernel, [])
@@ -161,7 +165,7 @@ def write_kernel(path: Path, kernel: np.ndarray, overwrite: bool) -> None:
         raise FileError(path, "a kernel with several planes needs .npy or .tif")
     if holds_fields(path):
         with naming(path, "cannot be written: "):
-            write_atomically(path, npz.encode(FIELD_KEY, kernel[(None,) * (4 - kernel.ndim)]), overwrite)
+            write_atomically(path, npz.encode({FIELD_KEY: kernel[(None,) * (4 - kernel.ndim)]}), overwrite)
         return
     if format is not None:
         samples = (kernel.clip(0) / kernel.max() * 65535).round().astype(np.uint16) if format == "PNG" else kernel

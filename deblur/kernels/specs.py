@@ -1,6 +1,7 @@
 """Blurs by name, as `--blur` takes them. This module does not import torch until a kernel is made."""
 
 import math
+from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -22,6 +23,14 @@ MAX_KERNEL_SIDE, MAX_KERNEL_SAMPLES = 1025, 2**26
 class Spec(NamedTuple):
     family: str  # a function of `deblur.kernels`
     numbers: tuple[float, ...]
+
+    @classmethod
+    def of(cls, text: str, others: Sequence[str] = ()) -> "Spec":
+        """As `parse`, for any text. `others` are further words that the caller takes, for the error."""
+        if text.partition(":")[0] not in FORMS and text != "none":
+            words = f", or one of {', '.join(others)}" * bool(others)
+            raise ValueError(f"in place of a kernel, give a spec such as 'motion:11,30'{words}; got {text!r}")
+        return cls.parse("box:1" if text == "none" else text)
 
     @classmethod
     def parse(cls, text: str) -> "Spec":
@@ -54,6 +63,8 @@ class Spec(NamedTuple):
 
     def kernel(self, voxel: tuple[float, float, float] | None = None) -> "Tensor":
         """Only `widefield` needs the voxel's size."""
+        if self.family == "widefield" and voxel is None:
+            raise ValueError("a widefield blur needs voxel=(z, y, x) in micrometres, and volume=True")
         return getattr(import_module(__package__), self.family)(*self.numbers, *[voxel] * (self.family == "widefield"))
 
 

@@ -13,6 +13,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal, stats
 
 from deblur import kernels, restore
+from deblur.estimate.blur.candidates import Candidate
 from training import frames
 from training.camera import Camera, lit
 from training.scenes import printed
@@ -285,8 +286,8 @@ def _roughly_known(night: bool) -> Kind:
     def case(rng: Generator) -> Case:
         spread = path(rng, rng.uniform(10, 30))
         found = _photographed(lambda shape, rng: spread.kernel()[None, None], night, side=SIDE)(rng)
-        kernel = rough_estimate(spread, rng.uniform(0.02, 0.1), rng)
-        return found._replace(command=partial(under_guess, kernel=kernel, has_lamps=night))
+        guess = Candidate.of_shake(rough_estimate(spread, rng.uniform(0.02, 0.1), rng))
+        return found._replace(command=partial(under_guess, guess=guess.for_highlights() if night else guess.gentle()))
 
     return case
 

@@ -13,10 +13,11 @@ from torch import Tensor
 from deblur.accept import accept
 from deblur.engine import highlights
 from deblur.engine.canvas import GAP, Canvas
-from deblur.engine.model import Statistics
+from deblur.engine.model import Model, Statistics
 from deblur.engine.priors.network import Hints, exposure_of
 from deblur.estimate.blur.candidates import GENTLE, KERNEL_ERROR, TRUSTED_ERROR
-from deblur.estimate.noise.measuring import clipping_levels, observed
+from deblur.estimate.noise.measuring import measured
+from deblur.estimate.pixels.clipping import clipping_levels
 from deblur.tensors import fourier
 from deblur.tensors.colour import ToneCurve
 from deblur.tensors.filters import padded
@@ -73,7 +74,7 @@ def _batch(album: Album, rng: Generator, count: int, side: int, device: str) -> 
         return (torch.lerp(stored.clamp(0, 255), stored, 0.1) - sharp) / 255
 
     in_light, as_stored = (exposure_of(canvas, units, tone) for tone in (TONE, None))
-    scene, _ = highlights.solve(canvas, units, torch.ones_like(crop.noise))
+    scene = highlights.without_rings(canvas, units)
     hints = Hints(scene, torch.where(crop.in_light[..., None], in_light, as_stored))
     return Batch(canvas, crop.noise, crop.noise_colour, error, hints)
 
@@ -132,10 +133,9 @@ def _examined(
     shot: Shot, kernel: Tensor, in_light: bool, is_rough: bool, rng: Generator
 ) -> tuple[Units, Statistics, float]:
     """What `restore` would find."""
-    request = accept(shot.blurred, kernel.numpy())
-    error = torch.full((1, 1, 1, 1), rng.uniform(TRUSTED_ERROR, KERNEL_ERROR)) if is_rough else None
-    given = request.given._replace(kernel=kernel[None, None], kernel_error=error, doubts_kernel=False)
-    clipping = clipping_levels(request.batch, given)[0]
-    formation = observed(request.batch, given, in_light, clipping)[0].formation
-    assert isinstance(formation.noise, Statistics)
-    return formation.units, formation.noise, clipping or torch.inf
+    source, options = accept(shot.blurred, kernel.numpy())
+    error, (clipping,) = rng.uniform(TRUSTED_ERROR, KERNEL_ERROR) if is_rough else 0.0, clipping_levels(source)
+    model = Model(kernel[None, None], None, "shake", error, source.tone if in_light else None, clipping)
+    piece, _ = measured(source, [model], options)
+    assert isinstance(piece.noise, Statistics)
+    return piece.units, piece.noise, clipping or torch.inf

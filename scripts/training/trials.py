@@ -9,14 +9,16 @@ from scipy import ndimage
 
 from deblur.accept import accept
 from deblur.engine import tiles
-from deblur.engine.schedules import LAMP_ITERATIONS
+from deblur.engine.model import Model
+from deblur.engine.schedules import SCHEDULES
 from deblur.estimate.blur.parametric import fitted_blurs
 from deblur.estimate.blur.proposals import shakes
 from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.field.streaks import streak_fields
 from deblur.estimate.field.turn import turning_fields
-from deblur.estimate.noise.measuring import clipping_levels, observed
-from deblur.estimate.search.scoring import QUICK, QUICK_FOR_LAMPS
+from deblur.estimate.noise.measuring import measured
+from deblur.estimate.pixels.clipping import clipping_levels
+from deblur.estimate.search.scoring import QUICK
 from deblur.judge.mixing import level_for
 from deblur.kernels import Field
 from deblur.tensors.colour import ToneCurve
@@ -104,12 +106,13 @@ def _searched(shot: Shot, with_fields: bool) -> list[np.ndarray | Field]:
 
 
 def restored(shot: Shot, blur: np.ndarray | Field, prior: str, rng: Generator, has_lamps: bool = False) -> np.ndarray:
-    request = accept(shot.blurred, blur, prior=prior, strength=1 if has_lamps else log_uniform(rng, 0.35, 5))
-    assert request.given.kernel is not None
-    error = torch.full((1, 1, 1, 1), rng.uniform(0.07, 0.22) * (rng.random() < 0.5))
-    given = request.given._replace(kernel=request.given.kernel[None, None], kernel_error=error, has_lamps=has_lamps)
-    in_light = bool(rng.random() < (0.4 if shot.camera.gamma == 1 else 0.9 if has_lamps else 0.6))
-    observation, _ = observed(request.batch, given, in_light, clipping_levels(request.batch, given)[0])
-    counts = (QUICK_FOR_LAMPS, LAMP_ITERATIONS) if has_lamps else (QUICK, 4, 5, 8)
-    method = replace(request.method, iterations=None if prior == "learned" else int(rng.choice(counts)))
-    return tiles.run(observation, method, lambda share: None)[0][0, 0].numpy()
+    strength, fidelity = (1, "log") if has_lamps else (log_uniform(rng, 0.35, 5), "l2")
+    source, options = accept(shot.blurred, blur, prior=prior, strength=strength)
+    assert options.kernel is not None
+    error = rng.uniform(0.07, 0.22) * (rng.random() < 0.5)
+    in_light = rng.random() < (0.4 if shot.camera.gamma == 1 else 0.9 if has_lamps else 0.6)
+    tone, (clipping,) = source.tone if in_light else None, clipping_levels(source)
+    model = Model(options.kernel[None, None], options.field, "shake", error, tone, clipping, fidelity=fidelity)
+    counts = (QUICK["log"], SCHEDULES["log"].most) if has_lamps else (QUICK["l2"], 4, 5, 8)
+    options = replace(options, iterations=None if prior == "learned" else int(rng.choice(counts)))
+    return tiles.run(measured(source, [model], options)[0], options, lambda share: None)[0][0, 0].numpy()

@@ -79,7 +79,7 @@ def test_an_input_is_not_replaced_even_through_a_link(cli):
 
 def test_pictures_of_one_size_share_a_solve_and_few_are_held_at_once(cli, monkeypatch):
     make(*(f"in/{n:02}.png" for n in range(30)))
-    solve, load, sizes, alive, most = work.answer, batch_run.load, [], [], []
+    solve, load, sizes, alive, most = work.executed, batch_run.load, [], [], []
 
     def watched_load(*arguments):
         alive.append(weakref.ref(loaded := load(*arguments)))
@@ -88,7 +88,7 @@ def test_pictures_of_one_size_share_a_solve_and_few_are_held_at_once(cli, monkey
 
     monkeypatch.setattr(batch_run, "load", watched_load)
     monkeypatch.setattr(
-        work, "answer", lambda request, *rest: (sizes.append(len(request.batch)), solve(request, *rest))[1]
+        work, "executed", lambda source, *rest: (sizes.append(len(source.pixels)), solve(source, *rest))[1]
     )
     cli("in", "-o", "out", "--batch-size", 4, *BLUR)
     assert sizes == [4] * 7 + [2] and max(most) <= 16

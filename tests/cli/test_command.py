@@ -121,7 +121,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, tmp_path, pictures, arg
 
 
 def test_a_diverged_run_says_so_and_writes_no_file(cli, tmp_path, pictures, monkeypatch):
-    monkeypatch.setitem(schedules.SOLVERS, "gm", vi.ProjectedGradient(50))
+    monkeypatch.setitem(schedules.RIVALS, "gm", vi.ProjectedGradient(50))
     run = cli("a.png", *BLUR, "--solver", "gm", "--iterations", 40)
     assert run.status == 1 and "a.png: the solver diverged" in run.err and not (tmp_path / "a_restored.png").exists()
 

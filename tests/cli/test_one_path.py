@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from samples import astronaut, in_light, photograph, psnr, to_bytes
 
@@ -53,3 +54,18 @@ def test_a_bad_region_gets_one_line(cli, region, cause):
     Image.fromarray(BLURRED).save("a.png")
     run = cli("a.png", "--region", region)
     assert run.status and run.err.count("\n") == 1 and cause in run.err
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.tif"])
+@pytest.mark.parametrize(("dtype", "white"), [("float32", 1), ("float64", 900), ("uint16", 65535), ("int32", 4000)])
+@pytest.mark.parametrize("options", [{}, {"iterations": 3}, {"amount": 0.5, "exact": True}])
+def test_so_it_does_for_every_type(cli, name, dtype, white, options):
+    clipped = (white * (1.3 * BLURRED[:70, :70, 0] / 255).clip(0, 1)).astype(dtype)
+    (np.save if name == "a.npy" else tifffile.imwrite)(name, clipped)
+    flags = [word for key, value in options.items() for word in (f"--{key}", value) if word is not True]
+    (record,), result = (
+        cli(name, "--blur", "disk:4", "--json", *flags).records,
+        deblur.restore(clipped, "disk:4", **options),
+    )
+    assert np.array_equal((np.load if name == "a.npy" else tifffile.imread)(record["output"]), result.image)
+    assert tuple(record["notes"]) == result.notes

@@ -4,16 +4,14 @@ import torch
 from samples import camera, photograph, psnr, shake, to_bytes
 from scipy import ndimage, special
 
+from bench.guessed import under_guess as restored
 from deblur import restore
-from deblur.accept import accept
-from deblur.answer import solved
 from deblur.engine import coarse_to_fine
 from deblur.engine.canvas import Canvas
 from deblur.engine.fidelities import LogRatio
 from deblur.engine.shadows import above_black
-from deblur.estimate.blur.candidates import Candidate, Estimate
+from deblur.estimate.blur.candidates import Candidate
 from deblur.estimate.blur.pyramid import Pyramid
-from deblur.estimate.examine import under_estimate
 from deblur.estimate.field.streaks import streak_fields
 
 
@@ -22,12 +20,6 @@ def night(side=200):
     lamps = ndimage.binary_dilation(np.random.default_rng(0).random((side, side)) < 4e-4, np.ones((2, 2)))
     pair = photograph(np.float32(0.15 * camera(side) ** 2.2 + 25 * lamps), shake(21), 0)
     return *(to_bytes(light.clip(0) ** (1 / 2.2)) for light in pair), shake(22).float()
-
-
-def restored(blurred, candidate, **options):
-    request, candidate = accept(blurred, **options), candidate._replace(in_light=True)
-    group = under_estimate(request.batch, request.given, request.method, 0, Estimate(candidate.kernel, (candidate,)))
-    return solved(group, request, lambda share: None).image[0].movedim(0, 2).squeeze().numpy()
 
 
 def test_the_data_term_is_the_gradient_of_the_relative_entropy():
@@ -41,14 +33,16 @@ def test_the_data_term_is_the_gradient_of_the_relative_entropy():
 def test_it_gains_where_least_squares_rings(solver):
     sharp, blurred, kernel = night()
     guess = Candidate.of_shake(kernel)
-    ratios, squares = (psnr(restored(blurred, one, solver=solver), sharp, 255) for one in (guess.for_lamps(), guess))
+    ratios, squares = (
+        psnr(restored(blurred, one, solver=solver), sharp, 255) for one in (guess.for_highlights(), guess)
+    )
     assert ratios > max(squares, psnr(blurred, sharp, 255)) + 1
 
 
 def test_it_does_about_as_well_from_half_the_size(monkeypatch):
     sharp, blurred, kernel = night()
     sharp, blurred = (ndimage.zoom(one, 3, order=1)[..., None].repeat(3, 2) for one in (sharp, blurred))
-    guess = Candidate.of_shake(shake(63).float()).for_lamps()
+    guess = Candidate.of_shake(shake(63).float()).for_highlights()
     whole = restored(blurred, guess)
     monkeypatch.setattr(coarse_to_fine, "LARGE", 0)
     monkeypatch.setattr(coarse_to_fine, "NARROW", 1)
@@ -70,10 +64,10 @@ def test_a_night_shot_gets_better_with_no_kernel():
 
 def test_only_light_that_fell_near_black_is_lifted():
     light, blurred = torch.linspace(-0.2, 1, 121), torch.tensor(0.5)
-    lifted = above_black(light, blurred, torch.tensor(0.01))
+    lifted = above_black(light, blurred, torch.tensor(0.01), 0.2)
     assert (lifted > 0).all() and (lifted.diff() > 0).all()
     torch.testing.assert_close(lifted[light > 0.45], light[light > 0.45], atol=1e-3, rtol=0)
-    torch.testing.assert_close(above_black(light, blurred, torch.tensor(0.0)), light.clamp_min(0))
+    torch.testing.assert_close(above_black(light, blurred, torch.tensor(0.0), 0.2), light.clamp_min(0))
 
 
 def test_faint_marks_are_no_lamps():

@@ -4,6 +4,7 @@ from samples import GAUSSIAN, batch
 from deblur import Blur
 from deblur.engine.canvas import Canvas
 from deblur.engine.inequality import Inequality
+from deblur.engine.least_squares import FusedInequality
 from deblur.engine.priors.tv import TotalVariation
 
 
@@ -13,7 +14,7 @@ def test_the_operator_is_the_gradient_of_misfit_plus_total_variation():
     canvas = Canvas(picture, GAUSSIAN.double()[None, None])
     stiffness = torch.tensor([1.0, 5, 5]).double().view(1, 3, 1, 1)
     regulariser = TotalVariation(weight, epsilon, weight, stiffness).regulariser(canvas.laplacian)
-    inequality = Inequality(canvas, regulariser, noise)
+    inequality = FusedInequality(canvas, regulariser, noise)
     x = torch.rand_like(canvas.data, requires_grad=True)
     grey = x.mean(1, keepdim=True)
     planes = grey + 5**0.5 * (x - grey)
@@ -22,5 +23,6 @@ def test_the_operator_is_the_gradient_of_misfit_plus_total_variation():
     misfit = canvas.crop(Blur(GAUSSIAN, "circular")(x)) - picture
     (0.5 * misfit.square().sum() + 3 * weight * (cells + epsilon**2).sqrt().sum()).backward()
 
-    found = inequality.operator(inequality.point(torch.fft.rfft2(x.detach())))
-    torch.testing.assert_close(found, inequality.pull_back(x.grad) / (noise**2 * x.numel()))
+    point, expected = inequality.metric.point(x.detach()), inequality.metric.transposed(x.grad) / (noise**2 * x.numel())
+    torch.testing.assert_close(inequality.operator(point), expected)
+    torch.testing.assert_close(Inequality.operator(inequality, point), expected)  # the chain that it is a fast case of

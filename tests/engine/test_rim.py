@@ -6,7 +6,7 @@ from samples import GAUSSIAN, batch, seeded
 from scipy import ndimage
 
 from deblur import restore
-from deblur.engine import inequality
+from deblur.engine import least_squares
 from deblur.engine.canvas import Canvas
 from deblur.engine.rim import Rim, rim_of
 
@@ -28,7 +28,7 @@ def test_the_rims_share_is_scipys_blur_there_and_back(rows, columns, height, wid
 def test_the_result_and_its_gradients_are_those_of_the_fft(monkeypatch):
     picture, found = batch(120, (0.01, 0.02, 0.03)).transpose(0, 1).double(), []
     for chosen in (lambda canvas: Rim(canvas, canvas.blur.kernel[0, 0])), (lambda canvas: None):
-        monkeypatch.setattr(inequality, "rim_of", chosen)
+        monkeypatch.setattr(least_squares, "rim_of", chosen)
         inputs = picture.clone().requires_grad_(), GAUSSIAN.double()[1:, 2:].requires_grad_()
         image = restore(*inputs, iterations=3).image
         found.append([image, *torch.autograd.grad(image.square().sum(), inputs)])

@@ -34,11 +34,11 @@ def test_tiles_leave_no_seams(monkeypatch, kernel, prior):
 def test_out_of_memory_halves_the_batch_or_the_tile(monkeypatch, pictures, error):
     expected, solve, sizes = restore(pictures, GAUSSIAN, iterations=4).image, tiles.solve, []
 
-    def small_device(observation, *rest):
-        sizes.append(observation.picture.numel())
+    def small_device(piece, *rest):
+        sizes.append(piece.pixels.numel())
         if sizes[-1] > 15_000:
             raise error
-        return solve(observation, *rest)
+        return solve(piece, *rest)
 
     monkeypatch.setattr(tiles, "solve", small_device)
     assert psnr(restore(pictures, GAUSSIAN, iterations=4).image, expected) > 50

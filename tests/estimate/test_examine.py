@@ -102,6 +102,6 @@ def test_shadows_beside_bright_edges_get_no_ripple_in_light():
     sharp, blurred = in_light(scene, kernel := kernels.motion(21, 30), 0.004)
     ours, long_steps = (
         (restore(to_bytes(blurred), kernel, linear=True, solver=solver).image / 255 - sharp)[sharp < 0.1].std()
-        for solver in ("itsegm", schedules.SOLVERS["itsegm"])
+        for solver in ("itsegm", schedules.SCHEDULES["l2"].solver)
     )
     assert ours < 0.85 * long_steps

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from bench.kinds import KINDS
 from deblur import kernels, restore
-from deblur.accept import Source, accept
-from deblur.answer import answer
+from deblur.accept import accept
+from deblur.examining import plans_for
 
 
 def gain(sharp, seen, *kernel):
@@ -104,8 +104,8 @@ def test_stars_keep_their_colours():
 def test_frames_share_a_blur_until_it_changes():
     frames = [photograph(camera(180), kernels.gaussian(21, sigma), seed=n)[1] for n, sigma in enumerate((2, 2, 3, 2))]
     film = []
-    found = answer(accept(torch.tensor(to_bytes(np.stack(frames)))[:, None], source=Source(films=(film,) * 4)))
-    first, second, wider, last = (one.blur for one in found.findings)
+    found = plans_for(*accept(torch.tensor(to_bytes(np.stack(frames)))[:, None]), lambda share: None, [film] * 4)
+    first, second, wider, last = (one.blur for one in found)
     assert first == second == last != wider and len(film) == 2
 
 

@@ -4,7 +4,7 @@ from samples import PROJECT, camera, photograph, psnr, shake, to_bytes
 
 from deblur import kernels, restore
 from deblur.judge import greys
-from deblur.judge.mixing import judged, mix
+from deblur.judge.mixing import Blend, judged, mix
 
 KERNEL = shake(17)
 SHARP, BLURRED = map(to_bytes, photograph(camera(280), KERNEL, 0.005))
@@ -13,7 +13,7 @@ RIGHT, WRONG = (restore(BLURRED, kernel, noise=1.5, linear=False).image for kern
 
 def mixed(*results):
     picture, *candidates = (torch.tensor(one)[None, None] for one in (BLURRED, *results))
-    image, share = mix(picture, None, candidates, 0, torch.device("cpu"))
+    image, share = mix(picture, None, candidates, 0, torch.device("cpu"), Blend())
     return image[0, 0].numpy(), share
 
 

@@ -4,8 +4,9 @@ import pytest
 
 import fit_constants
 from bench import constants
+from deblur import examining
 from deblur.engine import highlights, schedules, solving
-from deblur.estimate.blur import proposals
+from deblur.estimate.blur import candidates, proposals
 from deblur.estimate.pixels import outliers
 
 
@@ -22,16 +23,16 @@ def test_a_gain_on_one_kind_does_not_hide_a_loss_on_another():
 
 
 def test_a_new_value_reaches_importers_and_not_namesakes(monkeypatch):
-    for module in schedules, solving, highlights:
-        monkeypatch.setattr(module, "LAMP_ITERATIONS", schedules.LAMP_ITERATIONS)
+    for module in schedules, solving, candidates, examining:
+        monkeypatch.setattr(module, "FEW_ITERATIONS", schedules.FEW_ITERATIONS)
     monkeypatch.setattr(outliers, "ROUNDS", 4)
     monkeypatch.setattr(proposals, "ROUNDS", 4)
-    constants.replace("engine.schedules.LAMP_ITERATIONS", 2)
-    constants.replace("estimate.outliers.ROUNDS", 2)
-    assert (solving.LAMP_ITERATIONS, outliers.ROUNDS, proposals.ROUNDS) == (2, 2, 4)
+    constants.replace("engine.schedules.FEW_ITERATIONS", 2)
+    constants.replace("estimate.pixels.outliers.ROUNDS", 2)
+    assert (solving.FEW_ITERATIONS, outliers.ROUNDS, proposals.ROUNDS) == (2, 2, 4)
 
 
-@pytest.mark.parametrize("place", ["engine.nowhere", "engine.highlights.NOTHING", "engine.schedules.SOLVERS"])
+@pytest.mark.parametrize("place", ["engine.nowhere", "engine.highlights.NOTHING", "engine.schedules.RIVALS"])
 def test_what_is_no_number_is_refused_in_one_line(place, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["fit_constants.py", place])
     with pytest.raises(SystemExit):

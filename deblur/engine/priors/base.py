@@ -1,17 +1,19 @@
-"""What the engine asks of a prior. A new one is a subclass in a file of its own, and a line in `accept.PRIORS`."""
+"""What the engine asks of a prior. A new one is a subclass in a file of its own, and a line in `named.py`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
+from ...tensors.colour import to_opponent, to_rgb
 from ..canvas import Canvas
-from ..model import Formation, Observation, Photons, Statistics
+from ..model import Photons, Piece, Statistics
 
 
 class Regulariser(NamedTuple):
-    """A convex R for one batch of pictures. RGB scenes are in the opponent planes of `tensors.colour`."""
+    """A `Prior` for one batch of pictures. RGB scenes are in the opponent planes of `tensors.colour`."""
 
     slope: Callable[[Tensor], Tensor] | None  # times `weight`, this is ∇R
     weight: Tensor
@@ -19,10 +21,20 @@ class Regulariser(NamedTuple):
     first_penalty: Tensor  # the spectrum of the Wiener filter that gives the first guess
     stiffness: Tensor | None = None  # (B, 3, 1, ...): a factor on all of these for each plane
 
+    def gradient(self, scene: Tensor) -> Tensor:
+        if self.slope is None:
+            return torch.zeros_like(scene)
+        return to_rgb(
+            self.slope(to_opponent(scene)) * (self.weight * (1 if self.stiffness is None else self.stiffness))
+        )
 
-class Prior:
+
+class PriorChoice:
+    """What `prior=` stands for. It is fitted to each batch of pictures."""
+
     name: str
-    tolerance = 0.13  # a step of this many sigmas of the noise no longer shows
+    tolerance: float | None = None  # where it differs from the schedule's
+    takes_photons = True
     counts_photons = False  # it measures photon noise itself, and takes no other
     is_default = False  # the examination may put a better one in its place
     is_users_own = False  # it sees whole pictures in their stored values, and its minimum is wanted exactly
@@ -36,15 +48,15 @@ class Prior:
         return photons
 
 
-class ConvexPrior(Prior, ABC):
+class ConvexPrior(PriorChoice, ABC):
     """One that makes a monotone variational inequality."""
 
     @abstractmethod
-    def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser: ...
+    def regulariser(self, piece: Piece, found: Statistics, canvas: Canvas) -> Regulariser: ...
 
 
-class StagedPrior(Prior, ABC):
+class StagedPrior(PriorChoice, ABC):
     """One that brings its own iteration."""
 
     @abstractmethod
-    def stages(self, formation: Formation, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]: ...
+    def stages(self, piece: Piece, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]: ...

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import torch
 from torch import Tensor
 
 from ...tensors.weights import StoredWeights
-from .. import highlights
 from ..canvas import Canvas
-from ..model import Formation
+from ..highlights import without_rings
+from ..model import Piece
 from .base import StagedPrior
 from .network import Hints, exposure_of, unrolled
 
@@ -18,6 +17,7 @@ _WEIGHTS = {name: StoredWeights(Path(__file__).with_name(f"{name}.safetensors"))
 
 class Learned(StagedPrior):
     name = "learned"
+    takes_photons = False
 
     def check(self, has_solver: bool, noise: object, volume: bool) -> None:
         if has_solver:
@@ -25,9 +25,8 @@ class Learned(StagedPrior):
         if volume or isinstance(noise, str):
             raise ValueError("the learned prior has seen only flat photographs, and takes no volume or photon noise")
 
-    def stages(self, formation: Formation, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
-        if not formation.is_rough and formation.tone is None:
+    def stages(self, piece: Piece, canvas: Canvas, noise: Tensor, noise_colour: Tensor) -> Iterator[Tensor]:
+        if not piece.model.shadow_error and piece.model.tone is None:
             return unrolled(_WEIGHTS["learned"].like(noise), canvas, noise, noise_colour)
-        scene, _ = highlights.solve(canvas, formation.units, torch.ones_like(noise))
-        hints = Hints(scene, exposure_of(canvas, formation.units, formation.tone))
+        hints = Hints(without_rings(canvas, piece.units), exposure_of(canvas, piece.units, piece.model.tone))
         return unrolled(_WEIGHTS["camera"].like(noise), canvas, noise, noise_colour, hints)

@@ -109,7 +109,7 @@ def _layer(weights: Weights, name: str) -> tuple[Tensor, Tensor | None]:
 def _gaps(canvas: Canvas) -> Tensor:
     """Where the photograph says nothing, and how much of each point's light fell there."""
     unseen = 1 - canvas.observed
-    lost = 1 - canvas.back_projected(canvas.observed)
+    lost = 1 - canvas.blur.A_adjoint(canvas.observed)
     return torch.stack([unseen.expand_as(lost), lost], 2)
 
 

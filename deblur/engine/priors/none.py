@@ -1,7 +1,7 @@
 """No prior: the paper's operator alone. Only stopping early holds the noise back."""
 
 from ..canvas import Canvas
-from ..model import Observation, Photons, Statistics
+from ..model import Photons, Piece, Statistics
 from .base import ConvexPrior, Regulariser
 from .tv import TotalVariation
 
@@ -13,8 +13,8 @@ class NoPrior(ConvexPrior):
     tolerance = 1.0  # what is left after a step the size of the noise is mostly noise
     photon_iterations = 20
 
-    def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:
-        tv = TotalVariation.fitted_to(found, observation, canvas.data.shape[1])
+    def regulariser(self, piece: Piece, found: Statistics, canvas: Canvas) -> Regulariser:
+        tv = TotalVariation.fitted_to(found, piece, canvas.data.shape[1])
         curvature = CURVATURE * tv.weight / tv.epsilon * canvas.laplacian
         return Regulariser(None, tv.weight, curvature, curvature, tv.stiffness)
 

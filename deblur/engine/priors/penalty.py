@@ -10,7 +10,8 @@ from ...tensors import arrays, fourier
 from ...tensors.colour import to_opponent, to_rgb
 from ...tensors.filters import picture_axes, spatial
 from ..canvas import Canvas
-from ..model import Observation, Statistics
+from ..model import Piece, Statistics
+from ..schedules import CLOSE_TOLERANCE
 from .base import ConvexPrior, Regulariser
 from .tv import TotalVariation
 
@@ -20,7 +21,7 @@ BANDS = 12  # of frequencies, in each of which the curvature is measured
 
 class UsersPenalty(ConvexPrior):
     name = "own"
-    is_users_own = True
+    is_users_own, takes_photons, tolerance = True, False, CLOSE_TOLERANCE
 
     def __init__(self, penalty: Penalty) -> None:
         self._penalty = penalty
@@ -29,16 +30,16 @@ class UsersPenalty(ConvexPrior):
         if isinstance(noise, str):
             raise ValueError("a penalty of your own goes with Gaussian noise, not with photon noise")
 
-    def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:
+    def regulariser(self, piece: Piece, found: Statistics, canvas: Canvas) -> Regulariser:
         units, smoothness = (
-            observation.formation.units,
-            TotalVariation.fitted_to(found, observation, canvas.data.shape[1]).first_smoothness,
+            piece.units,
+            TotalVariation.fitted_to(found, piece, canvas.data.shape[1]).first_smoothness,
         )
         outside = 1 - canvas.embed(torch.ones_like(canvas.crop(canvas.observed)))
 
         def own_slope(scene: Tensor) -> Tensor:
             gradient = torch.func.grad(self._total)(units.apply(canvas.crop(scene)))
-            return canvas.embed(gradient * (observation.strength / units.scale))
+            return canvas.embed(gradient * (piece.strength / units.scale))
 
         def slope(planes: Tensor) -> Tensor:
             total = to_opponent(own_slope(to_rgb(planes)))

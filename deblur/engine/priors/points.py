@@ -7,7 +7,7 @@ from ...tensors import fourier
 from ...tensors.filters import inpainted, spatial
 from ..canvas import Canvas
 from ..model import Photons
-from .base import Prior
+from .base import PriorChoice
 
 SMOOTHING = 6.0  # the sky varies over this many times the blur's radius
 SOURCE = 2.0  # sigmas above the sky, once smoothed, from which a pixel belongs to a source
@@ -15,7 +15,7 @@ ROUNDS = 3
 WEIGHT, EDGE = 0.1, 0.25  # noise is smoothed away, and whatever rises well above it hardly at all
 
 
-class Points(Prior):
+class Points(PriorChoice):
     name = "points"
     counts_photons, is_smooth = True, False
 

@@ -20,7 +20,7 @@ class Roughness:
             strength * weight * inverse for weight in (photons.slope_weight, photons.bend_weight)
         )
 
-    def stiffness(self) -> Tensor:
+    def curvature(self) -> Tensor:
         """A diagonal that bounds the Hessian of R."""
         largest = 4 * sum(self._factors.values())
         return local_max(self._of_slope * largest + self._of_bend * largest**2, 1)

@@ -13,7 +13,7 @@ from torch.nn.functional import pad
 
 from ...tensors.filters import ends, spatial
 from ..canvas import Canvas
-from ..model import Observation, Statistics
+from ..model import Piece, Statistics
 from .base import ConvexPrior, Regulariser
 
 DENSE_DETAIL = 0.37  # more than most photographs have
@@ -24,8 +24,8 @@ class TotalVariationPrior(ConvexPrior):
     name = "tv"
     is_default = True
 
-    def regulariser(self, observation: Observation, found: Statistics, canvas: Canvas) -> Regulariser:
-        return TotalVariation.fitted_to(found, observation, canvas.data.shape[1]).regulariser(canvas.laplacian)
+    def regulariser(self, piece: Piece, found: Statistics, canvas: Canvas) -> Regulariser:
+        return TotalVariation.fitted_to(found, piece, canvas.data.shape[1]).regulariser(canvas.laplacian)
 
 
 class TotalVariation(NamedTuple):
@@ -38,7 +38,7 @@ class TotalVariation(NamedTuple):
     spacing: tuple[float, ...] = (1.0, 1.0)
 
     @classmethod
-    def fitted_to(cls, found: Statistics, observation: Observation, channels: int) -> "TotalVariation":
+    def fitted_to(cls, found: Statistics, piece: Piece, channels: int) -> "TotalVariation":
         """Power laws that were fitted on the training pictures, under generated blurs (docs/method.md)."""
         noise, passband = found.noise / 0.05, (found.passband / 0.15).clamp(0.02, 4)
         detail = (found.detail / 0.3).clamp(0.1, 5)
@@ -46,13 +46,13 @@ class TotalVariation(NamedTuple):
         # Print is all edges and no texture, and the same weight would wear its strokes down.
         # But coloured noise, from JPEG or an inexact kernel, passes for such detail.
         whiteness = (1.5 - found.noise_colour).clamp(0, 1)
-        strength = observation.strength * (DENSE_DETAIL / found.detail).clamp(0.6, 1) ** (2 * whiteness)
+        strength = piece.strength * (DENSE_DETAIL / found.detail).clamp(0.6, 1) ** (2 * whiteness)
         return cls(
             3.3e-3 * strength * noise**1.18 * detail**-0.48 * passband**0.77,
             0.075 * noise**0.41 * detail**0.8 * passband**-0.36,
             0.011 * strength * noise**0.59 * detail**-0.79 * passband**0.71,
             torch.cat([torch.ones_like(colour), colour, colour], 1) if channels == 3 else None,
-            observation.formation.spacing,
+            piece.model.spacing,
         )
 
     def regulariser(self, laplacian: Tensor) -> Regulariser:

@@ -1,83 +1,105 @@
-"""Guesses at a picture's blur."""
+"""Guesses at a picture's blur, and the one way from a guess to the `Model` that it is scored and solved under."""
 
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
+from ...engine.model import Model
+from ...engine.schedules import FEW_ITERATIONS
+from ...judge.mixing import Blend
 from ...kernels.field import middle_of
 from ...kernels.shapes import length_of
 from ...kernels.specs import Spec
+from ...tensors import arrays
+from ...tensors.varying import PlacedGrid
+from ..input import Input
 
 # About what the kernels of a frame's quarters differ by, as a rule and at best.
 KERNEL_ERROR, TRUSTED_ERROR = 0.15, 0.11
-
 FREEDOM = 0.4  # dB. A kernel of any shape can flatter a picture by about this much more than one with a name
 GENTLE = 2.5  # a factor on the strength
+SHADOW_ERROR = 0.2  # as in `Model`
+ROUND = ("gaussian", "disk", "lens")
 
 
 class Candidate(NamedTuple):
-    kernel: Tensor  # (h, w); of a field, the middle one
+    kernel: Tensor  # (h, w), or as the user gave it; of a field, the middle one
+    family: str
     name: str  # as --blur takes it
-    description: str  # in plain words
+    description: str = ""  # in plain words; where there is no blur, what to try
     grid: Tensor | None = None  # of a field
-    kernel_error: float = 0.0  # relative, of a kernel that was fitted tap by tap
+    by_channel: Tensor | None = None  # (C, h, w), where the colours differ; `kernel` is then a typical one
     in_light: bool | None = None  # whether the blur came before the tone curve; None leaves that to be found
-    strength_factor: float = 1.0  # the factor on the strength
-    is_round: bool = False
+    kernel_error: float = 0.0  # these three are as in `Model`
+    strength_factor: float = 1.0
+    fidelity: str = "l2"
     support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
     is_exact: bool = False  # the spectrum leaves no doubt of it
-    by_channel: Tensor | None = None  # (C, h, w), where the colours differ; `kernel` is then a typical one
-    has_lamps: bool = False  # as in `Formation`
+    # The verdict gives these to the main candidate.
+    blend: Blend | None = None
+    stand_in: Tensor | None = None  # the best single kernel, where that is another
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def none(cls, advice: str) -> "Candidate":
+        return cls(torch.ones(1, 1, device="cpu"), "none", "none", advice)
 
     @classmethod
     def of(cls, spec: Spec) -> "Candidate":
         size = spec.numbers[0]
         words = {"disk": f"a missed focus of {2 * size:.0f} px", "motion": f"a straight motion of {size:.0f} px"}
-        return cls(
-            spec.kernel(), str(spec), words.get(spec.family, "an even softness"), is_round=spec.family != "motion"
-        )
+        return cls(spec.kernel(), spec.family, str(spec), words.get(spec.family, "an even softness"))
 
     @classmethod
     def of_shake(cls, kernel: Tensor) -> "Candidate":
-        return cls(
-            kernel, "shake", f"a shake of {length_of(kernel):.0f} px", kernel_error=KERNEL_ERROR, support=-FREEDOM
-        )
+        words = f"a shake of {length_of(kernel):.0f} px"
+        return cls(kernel, "shake", "shake", words, kernel_error=KERNEL_ERROR, support=-FREEDOM)
 
     @classmethod
-    def of_field(cls, grid: Tensor, is_shake: bool) -> "Candidate":
+    def of_lens(cls, grid: Tensor) -> "Candidate":
         """No flag gives a field. `--blur shake` is the nearest, and has always stood for a kernel with no name."""
-        middle = middle_of(grid)
-        if not is_shake:
-            return cls(middle, "shake", "a softness that varies over the frame", grid, is_round=True)
-        words = f"a turn of the camera, {length_of(middle):.0f} px in the middle,"
-        return cls(middle, "shake", words, grid, KERNEL_ERROR, strength_factor=GENTLE, support=-FREEDOM)
+        return cls(middle_of(grid), "lens", "shake", "a softness that varies over the frame", grid)
+
+    @classmethod
+    def of_turn(cls, grid: Tensor) -> "Candidate":
+        words = f"a turn of the camera, {length_of(middle_of(grid)):.0f} px in the middle,"
+        return cls.of_shake(middle_of(grid))._replace(family="turn", description=words, grid=grid).gentle()
 
     @property
-    def kernels(self) -> Tensor:
-        """(1 or C, h, w)."""
-        return self.kernel[None] if self.by_channel is None else self.by_channel
+    def is_round(self) -> bool:
+        return self.family in ROUND
 
     @property
-    def is_rough(self) -> bool:
-        """It was fitted tap by tap, and has not earned trust."""
-        return self.kernel_error >= KERNEL_ERROR
+    def reported(self) -> Tensor:
+        return self.kernel if self.stand_in is None else self.stand_in
 
-    def for_lamps(self) -> "Candidate":
-        return self._replace(has_lamps=True, strength_factor=1.0)
+    def shares_kernel(self, other: "Candidate") -> bool:
+        return self.kernel.device == other.kernel.device and torch.equal(self.kernel, other.kernel)
+
+    def for_highlights(self) -> "Candidate":
+        return self._replace(fidelity="log", strength_factor=1.0)
 
     def gentle(self) -> "Candidate":
-        return self._replace(has_lamps=False, strength_factor=GENTLE)
+        return self._replace(fidelity="l2", strength_factor=GENTLE)
 
     def trusted(self) -> "Candidate":
         return self._replace(kernel_error=min(self.kernel_error, TRUSTED_ERROR))
 
-
-class Estimate(NamedTuple):
-    """What is to be done about one picture."""
-
-    kernel: Tensor  # the best single kernel, or [[1]]
-    candidates: tuple[Candidate, ...] = ()  # the main one first
-    is_judged: bool = False  # place by place, against the picture as it came
-    is_doubted: bool = False  # the main candidate is not plainly right, and may only flatter the picture
-    advice: str = ""  # where there is no candidate
-    notes: tuple[str, ...] = ()
+    def model(self, source: Input, clipping: float | None) -> Model:
+        kernel = arrays.kernel_for(source.pixels, (self.kernel if self.by_channel is None else self.by_channel))
+        is_inexact = self.kernel_error >= KERNEL_ERROR
+        is_unsure = is_inexact or self.fidelity == "log" or (self.grid is not None)
+        return Model(
+            kernel.to(source.like),
+            None if self.grid is None else PlacedGrid.over(self.grid.to(source.like), source.pixels.shape[2:]),
+            self.family,
+            self.kernel_error,
+            source.tone if self.in_light else None,
+            clipping,
+            fidelity=self.fidelity,
+            prior="points" if self.family == "stars" else "tv",
+            strength_factor=self.strength_factor,
+            most_iterations=FEW_ITERATIONS if is_inexact else None,
+            shadow_error=SHADOW_ERROR * (is_unsure and source.white is not None),  # black must be known
+        )

@@ -36,7 +36,7 @@ def star_blur(picture: Tensor, valid: Tensor | None, clipping: float | None, ins
         if insist:
             raise ValueError("no unsaturated star stands alone in the picture; give the blur, such as moffat:FWHM,BETA")
         return None
-    found = Candidate(kernel, "stars", "the blur of its stars")
+    found = Candidate(kernel, "stars", "stars", "the blur of its stars")
     if len(planes) == 1:
         return found
     kernels = [kernel if own is None else own for own in map(measured, planes)]

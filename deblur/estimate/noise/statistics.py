@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from ...engine.model import Statistics
+from ...engine.model import Model, Statistics
 from ...tensors import fourier, patches
 from ...tensors.colour import to_opponent
 from ...tensors.filters import block_mean, on_last_axes, picture_axes
@@ -24,10 +24,27 @@ TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from deta
 
 def sampled(batch: Tensor, kernel: Tensor) -> Tensor:
     """(B, C, patches, ...), each large enough to resolve the kernel's zeros."""
-    frame, flat = tuple(batch.shape[2:]), batch.ndim == 4
-    side = max(128, fourier.fast_length(min(5 * max(kernel.shape[2:]), 512))) if flat else 64
-    shape = tuple([min(side, max(length // 2 * 2, 1)) for length in frame])
-    return patches.cut_out(batch, patches.corners(frame, shape, most=1024 // side if flat else 3), shape)
+    frame = tuple(batch.shape[2:])
+    side, shape = _patch(frame, kernel)
+    return patches.cut_out(batch, patches.corners(frame, shape, most=1024 // side if len(frame) == 2 else 3), shape)
+
+
+def _patch(frame: Shape, kernel: Tensor) -> tuple[int, Shape]:
+    side = max(128, fourier.fast_length(min(5 * max(kernel.shape[2:]), 512))) if len(frame) == 2 else 64
+    return side, tuple([min(side, max(length // 2 * 2, 1)) for length in frame])
+
+
+def passband_of(model: Model, frame: Shape) -> Tensor:
+    """As in `Statistics`."""
+    kernel, shape = (
+        model.kernel if model.field is None else typical_kernel(model.field.kernels),
+        _patch(frame, model.kernel)[1],
+    )
+    return _passband(passed_by(kernel, shape), fourier.laplacian(shape, kernel))
+
+
+def _passband(passed: Tensor, laplacian: Tensor) -> Tensor:
+    return fourier.Wiener(passed, 0.03 * laplacian).kept.mean(picture_axes(passed), keepdim=True)
 
 
 def passed_by(kernel: Tensor, shape: Shape) -> Tensor:
@@ -117,8 +134,9 @@ def statistics_of(
         level, weights = if_coloured(sample, power, passed, level, noise_colour, allowed, is_thorough)
     detail = gradient(power, level)
     colourfulness = gradient(colour_power - level.square(), level) / detail if rgb else torch.ones_like(detail)
-    passband = fourier.Wiener(passed, 0.03 * laplacian).kept.mean(axes, keepdim=True)
-    return Statistics(level, noise_colour, detail, colourfulness, passband.expand_as(level), weights)
+    return Statistics(
+        level, noise_colour, detail, colourfulness, _passband(passed, laplacian).expand_as(level), weights
+    )
 
 
 def _grain(sample: Tensor, usable: Tensor) -> Tensor:

@@ -119,7 +119,7 @@ def _outliers(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Tensor) -> T
     precision, data, seen = canvas.unexplained(SMOOTHNESS * canvas.laplacian), canvas.data, canvas.embed(known)
     judged = seen
     if clipped.any():
-        lamps = canvas.back_projected(canvas.embed(clipped * known)).gt_(LAMP)
+        lamps = canvas.blur.A_adjoint(canvas.embed(clipped * known)).gt_(LAMP)
         judged = seen * (1 - local_max(lamps, max(kernel.shape[2:]) // 2 + 4))
     # The blur's own share of each sample is taken out, so that a residual is as large as the jump that left it.
     outliers, gain = torch.zeros_like(data), 1 / precision.mean().clamp_min(0.1)

@@ -1,56 +1,96 @@
 """An unknown blur, for each picture of a batch: from its stars, from an earlier frame of its film, or by a search."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import torch
-from torch import Tensor
 
+from ...engine.inequality import Progress
 from ...engine.model import selected
-from ...engine.tiles import Progress, part_of
+from ...engine.options import Options
+from ...engine.tiles import part_of
 from ...tensors import arrays
 from ...tensors.patches import SMALLEST_SIDE
 from ...tensors.stacking import count_that_fits
-from ..blur.candidates import Estimate
+from ..blur.candidates import Candidate
 from ..blur.pyramid import Pyramid
 from ..blur.stars import star_blur
-from ..given import Given
-from ..noise.measuring import clipping_levels
+from ..input import Input
+from ..pixels.clipping import clipping_levels
 from ..pixels.outliers import without_outliers
-from .film import shared
-from .verdict import FLAT, Case, case_of, search, unchanged
+from .film import Keyframes, shared
+from .proposers import searched
+from .scoring import Scorer
+from .state import Search
+from .subject import sharpness_of, subject_odds
 
-Search = Callable[[list[Case | Estimate]], list[Estimate]]
+SHARP_ODDS = 1.0  # the log odds of a sharp subject, past which no blur is sought
+SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
+FLAT = "it is too small or too blank to tell"
 
 
 @torch.no_grad()
-def estimated_blurs(batch: Tensor, given: Given, progress: Progress, kernel_alone: bool = False) -> list[Estimate]:
-    """`kernel_alone` is as in `search`."""
-    is_film = any(keyframes is not None for keyframes in given.films)  # a frame may take an earlier one's estimate
-    together = 1 if is_film else count_that_fits(math.prod(batch.shape[2:]), given.strength.device)
-    clippings, found = clipping_levels(batch, given), []
-    for number, first in enumerate(firsts := range(0, len(batch), together)):
-        searched = partial(search, progress=part_of(progress, number, len(firsts)), kernel_alone=kernel_alone)
-        found += searched(
-            [_opened(batch, given, n, clippings[n], searched) for n in range(len(batch))[first : first + together]]
-        )
-    return [one._replace(kernel=arrays.as_blur(one.kernel.to(given.strength))) for one in found]
+def estimated_blurs(
+    source: Input, options: Options, progress: Progress, films: Sequence[Keyframes | None] = (), single: bool = False
+) -> list[tuple[list[Candidate], float | None]]:
+    """Each picture's candidates, the main one first, and its sharpness. With `single`, only one kernel is wanted."""
+    count, is_film = len(source.pixels), any(keyframes is not None for keyframes in films)
+    # A film's frame may take an earlier one's estimate.
+    together = 1 if is_film else count_that_fits(math.prod(source.pixels.shape[2:]), source.like.device)
+    clippings, found = clipping_levels(source, options.exact), []
+    for number, first in enumerate(firsts := range(0, count, together)):
+        run = partial(searched, sought=options.sought, progress=part_of(progress, number, len(firsts)), single=single)
+        opened = [
+            _opened(selected(source, slice(n, n + 1)), options, clippings[n], films[n] if films else None, run)
+            for n in range(count)[first : first + together]
+        ]
+        verdicts = iter(run([one for one, _ in opened if isinstance(one, Search)]))
+        found += [(next(verdicts) if isinstance(one, Search) else one, sharpness) for one, sharpness in opened]
+    return [
+        ([main._replace(stand_in=arrays.as_blur(main.reported.to(source.like))), *others], sharpness)
+        for (main, *others), sharpness in found
+    ]
 
 
-def _opened(batch: Tensor, given: Given, n: int, clipping: float | None, searched: Search) -> Case | Estimate:
-    """The estimate for picture `n`, or else its case for the search."""
-    picture, keyframes = batch[n : n + 1], given.films[n] if given.films else None
-    given = selected(given, slice(n, n + 1))
+def pyramid_of(source: Input, options: Options, clipping: float | None) -> Pyramid | None:
+    """Of one picture, less its outliers. None where it is too small or too flat to tell anything."""
+    pixels, valid = source.pixels, source.valid
+    valid = valid if options.exact else without_outliers(pixels, valid, None, [clipping], source.like)[0]
+    tone = None if options.linear is False or (options.exact and not options.linear) else source.tone
+    pyramid = Pyramid(pixels, valid, tone, clipping, source.like.device)
+    return None if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat else pyramid
+
+
+def _opened(
+    source: Input,
+    options: Options,
+    clipping: float | None,
+    keyframes: Keyframes | None,
+    run: Callable[[list[Search]], list[list[Candidate]]],
+) -> tuple[Search | list[Candidate], float | None]:
+    """One picture's candidates, or else its search."""
     # Stars are counts from a sensor. Eight bits have been through a tone curve, and take the usual way.
-    if given.blur == "stars" or (given.blur == "auto" and picture.dtype != torch.uint8):
-        valid = None if given.valid is None else given.valid[0]
-        if (found := star_blur(picture[0], valid, clipping, insist=given.blur == "stars")) is not None:
-            return Estimate(found.kernel, (found,))
-    valid, device = without_outliers(picture, given.valid, None, [clipping], given.strength)[0], given.strength.device
-    pyramid = Pyramid(picture, valid, None if given.linear is False else given.tone, clipping, device)
-    if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat:
-        return unchanged(FLAT)
-    if keyframes is not None:
-        return shared(keyframes, pyramid, lambda: searched([case_of(pyramid, given)])[0])
-    return case_of(pyramid, given)
+    if options.sought == "stars" or (options.sought == "auto" and source.pixels.dtype != torch.uint8):
+        valid = None if source.valid is None else source.valid[0]
+        if (stars := star_blur(source.pixels[0], valid, clipping, insist=options.sought == "stars")) is not None:
+            return [stars], None
+    if (pyramid := pyramid_of(source, options, clipping)) is None:
+        return [Candidate.none(FLAT)], None
+
+    def search() -> tuple[Search | list[Candidate], float | None]:
+        # The user chose a region as blurred, so sharp bits of background in it do not count.
+        is_open = options.sought == "auto" and options.region is None
+        odds = subject_odds(pyramid) if is_open else -math.inf
+        sharpness = sharpness_of(pyramid, odds) if is_open else None
+        if odds > SHARP_ODDS:
+            return [Candidate.none(SHARP)], sharpness
+        linear = options.linear if pyramid.tone is not None else False
+        scorer = Scorer(source._replace(valid=pyramid.valid), clipping, linear)
+        is_blank = options.sought == "auto" and scorer.is_blank
+        return [Candidate.none(FLAT)] if is_blank else Search(pyramid, scorer, odds), sharpness
+
+    def finished() -> list[Candidate]:
+        return run([found])[0] if isinstance(found := search()[0], Search) else found
+
+    return search() if keyframes is None else (shared(keyframes, pyramid, finished), None)

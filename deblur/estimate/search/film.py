@@ -5,10 +5,10 @@ from collections.abc import Callable
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
-from ..blur.candidates import Estimate
+from ..blur.candidates import Candidate
 from ..blur.pyramid import Pyramid
 
-Keyframes = list[tuple[Tensor, Estimate]]  # the log spectrum of each page that was examined, and what was found
+Keyframes = list[tuple[Tensor, list[Candidate]]]  # the log spectrum of each page that was examined, and its blur
 MOST_KEYFRAMES = 6  # as many as a film has stains
 CELL = 6  # frequencies a side, over which a difference is averaged
 # In standard deviations of one frequency's difference. The window ties about four together, so a cell's mean strays by
@@ -16,7 +16,7 @@ CELL = 6  # frequencies a side, over which a difference is averaged
 SYSTEMATIC = 4 / 3
 
 
-def shared(keyframes: Keyframes, pyramid: Pyramid, search: Callable[[], Estimate]) -> Estimate:
+def shared(keyframes: Keyframes, pyramid: Pyramid, search: Callable[[], list[Candidate]]) -> list[Candidate]:
     """That of an earlier page like this one. Or else a new one, which joins `keyframes`."""
     spectrum = pyramid.spectral_view(128, 16).likelihood().periodogram.log()[None]
     for known, estimate in keyframes:

@@ -1,4 +1,4 @@
-"""Weeds the candidates: each is restored and judged on a few grey crops, and only those that add something go on."""
+"""The one score: each candidate is restored on a few grey crops, and the judge says what that gained."""
 
 import math
 from collections import defaultdict
@@ -10,8 +10,8 @@ from torch import Tensor
 from torch.nn.functional import adaptive_avg_pool2d, avg_pool2d, grid_sample
 
 from ...engine import tiles
+from ...engine.options import Options
 from ...engine.priors.tv import TotalVariationPrior
-from ...engine.schedules import Method
 from ...judge.greys import Greys, luma
 from ...judge.mixing import busyness, judged, level_for
 from ...judge.network import PLACE, by_place
@@ -20,8 +20,8 @@ from ...tensors.filters import block_mean, padded, resized
 from ...tensors.fourier import Shape
 from ..blur import support
 from ..blur.candidates import Candidate
-from ..given import Given
-from ..noise.measuring import observed
+from ..input import Input
+from ..noise.measuring import measured
 from ..pixels.tone import LEAST_LEAD, lead_of_light
 
 CROP = 192  # pixels a side, at the scale at which a candidate is judged
@@ -29,7 +29,7 @@ PARTS = 4  # along each side of a crop, whose gains are kept apart
 RIVAL_CONFIDENCE = 0.75  # of the leader's
 TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
 BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
-QUICK, QUICK_FOR_LAMPS = 3, 7  # iterations
+QUICK = {"l2": 3, "log": 7}  # iterations, by fidelity
 
 
 class Score(NamedTuple):
@@ -57,9 +57,11 @@ class Crops(NamedTuple):
 class Scorer:
     """One picture's crops: the busiest of each quarter of the frame."""
 
-    def __init__(self, picture: Tensor, valid: Tensor | None, given: Given, clipping: float | None) -> None:
-        self._picture, self._valid, self._given, self._clipping = picture.detach(), valid, given, clipping
-        self._greys, self._crops = Greys(picture, valid, given.strength.device), dict[int, Crops]()
+    def __init__(self, source: Input, clipping: float | None, linear: bool | None) -> None:
+        self._picture, self._valid = picture, valid = source.pixels.detach(), source.valid
+        self._source, self._clipping, self._linear = source, clipping, linear
+        self.knows_black = source.white is not None  # ratios of light need that
+        self._greys, self._crops = Greys(picture, valid, source.like.device), dict[int, Crops]()
         self._map_level = max(0, math.ceil(math.log2(max(picture.shape[2:]) / 700)))
         self._busyness = busyness(self._greys(picture, self._map_level))
         if valid is not None:
@@ -74,10 +76,10 @@ class Scorer:
 
     def in_best_tone(self, candidates: Sequence[Candidate]) -> list[Score]:
         """The pattern at the first kernel's zeros tells the tone curve. Under a rough kernel, the judge helps."""
-        if self._given.linear is not None or not candidates:
+        if self._linear is not None or not candidates:
             return self.scores(candidates)
-        kernel = candidates[0].kernel.to(self._given.strength)[None, None]
-        lead = lead_of_light(self._picture, self._valid, kernel, self._given.tone, self._clipping)
+        kernel = candidates[0].kernel.to(self._source.like)[None, None]
+        lead = lead_of_light(self._picture, self._valid, kernel, self._source.tone, self._clipping)
         if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
             return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
         light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
@@ -87,38 +89,34 @@ class Scorer:
         """In the same order. Those that are alike in scale, tone curve and solve are solved as one batch."""
         kinds, found = defaultdict(list), dict[int, Score]()
         candidates = [
-            one._replace(in_light=self._given.linear is not False) if one.in_light is None else one
-            for one in candidates
+            one._replace(in_light=self._linear is not False) if one.in_light is None else one for one in candidates
         ]
         for n, one in enumerate(candidates):
             level = max(level_for(one.kernel, self._picture.shape[2:]), least_level)
-            kinds[level, one.in_light, one.has_lamps].append(n)
+            kinds[level, one.in_light, one.fidelity].append(n)
         for (level, *_), numbers in kinds.items():
             crops = self._crops[level] = self._crops.get(level) or self._busy_crops(level)
             found.update(zip(numbers, self._scores([candidates[n] for n in numbers], crops, level), strict=True))
         return [found[n] for n in range(len(candidates))]
 
     def _scores(self, candidates: list[Candidate], crops: Crops, level: int) -> list[Score]:
-        like, count, in_light = self._given.strength, len(crops.grey), bool(candidates[0].in_light)
-        kernels = [_kernels_at(one, crops.middles, level) for one in candidates]
-        side = max(kernel.shape[-1] for kernel in kernels)
-
-        def by_row(values: list[float]) -> Tensor:
-            return like.new_tensor(values).repeat_interleave(count).view(-1, 1, 1, 1)
-
-        given = self._given._replace(
-            kernel=torch.cat([padded(kernel, (side, side)) for kernel in kernels]).to(like),
-            valid=None if crops.valid is None else crops.valid.repeat(len(candidates), 1, 1, 1),
-            noise=None,
-            photons=False,
-            strength=by_row([one.strength_factor for one in candidates]),
-            kernel_error=by_row([one.kernel_error for one in candidates]),
-            has_lamps=candidates[0].has_lamps,
+        count, kernels = len(crops.grey), [_kernels_at(one, crops.middles, level) for one in candidates]
+        side, valid = max(kernel.shape[-1] for kernel in kernels), crops.valid
+        source = self._source._replace(
+            pixels=crops.grey.repeat(len(candidates), 1, 1, 1),
+            valid=None if valid is None else valid.repeat(len(candidates), 1, 1, 1),
         )
-        observation, _ = observed(crops.grey.repeat(len(candidates), 1, 1, 1), given, in_light, self._clipping)
-        method = Method(TotalVariationPrior(), iterations=QUICK_FOR_LAMPS if given.has_lamps else QUICK)
-        restored = tiles.run(observation, method, lambda share: None)[0]
-        restored = restored.clamp(0, self._given.white) if self._given.white else restored
+        # On a crop, a field is the kernel at its middle.
+        models = [
+            one._replace(kernel=kernel, grid=None, by_channel=None)
+            .model(source, self._clipping)
+            ._replace(shadow_error=0)
+            for one, own in zip(candidates, kernels, strict=True)
+            for kernel in padded(own, (side, side))
+        ]
+        options = Options(TotalVariationPrior(), iterations=QUICK[candidates[0].fidelity], linear=self._linear)
+        restored = tiles.run(measured(source, models, options)[0], options, lambda share: None)[0]
+        restored = restored.clamp(0, self._source.white) if self._source.white else restored
         grey, results = self._greys(crops.grey), self._greys(restored)
         said = judged(grey.repeat(len(candidates), 1, 1, 1), results)
         gain, confidence = (part.unflatten(0, (-1, count)) for part in (said.gain, said.confidence.clamp(0, 1)))
@@ -142,7 +140,7 @@ class Scorer:
         return self._cut(self._busiest(frame, patch), patch, level)
 
     def _cut(self, corners: list[Shape], patch: Shape, level: int) -> Crops:
-        like, frame = self._given.strength, tuple(self._picture.shape[2:])
+        like, frame = self._source.like, tuple(self._picture.shape[2:])
         grey = luma(patches.cut_out(self._picture, corners, patch)[0].transpose(0, 1).to(like))
         valid = None
         if self._valid is not None:
@@ -180,14 +178,14 @@ def best(scores: Sequence[Score]) -> Score:
     return max(scores, key=lambda one: one.merit + one.candidate.support)
 
 
-def survivors(leader: Score, scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
+def complements(leader: Score, scores: Sequence[Score], least_gain: float, most: int) -> list[Score]:
     """Each that adds at least `least_gain` to the mix of the leader and those before it."""
     # At the leader's size a longer blur is past judging, and where a far worse guess seems right, that is luck.
     scores = [
         one
         for one in scores
         if one.level <= leader.level
-        and (one.confidence >= RIVAL_CONFIDENCE * leader.confidence or one.candidate.kernel is leader.candidate.kernel)
+        and (one.confidence >= RIVAL_CONFIDENCE * leader.confidence or one.candidate.shares_kernel(leader.candidate))
     ]
     chosen, reached = list[Score](), leader.gains.clamp_min(0)
     while len(chosen) < most:

@@ -3,10 +3,11 @@
 from torch import Tensor
 from torch.nn.functional import conv2d
 
+from ...engine.model import Model
 from ...kernels.shapes import gaussian
 from ...tensors.filters import padded
 from ..blur.candidates import Candidate
-from ..given import Given
+from ..input import Input
 from .scoring import Scorer
 
 AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
@@ -15,13 +16,12 @@ LEAST_TRUST = 0.12  # a rise of the confidence, under which the two are too alik
 SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
 
 
-def is_sharpened(picture: Tensor, given: Given, clipping: float | None, in_light: bool) -> bool:
+def is_sharpened(source: Input, model: Model) -> bool:
     """Whether the judge doubts the result under the given kernel, and likes that under `with_mask` better."""
-    assert given.kernel is not None
-    if min(picture.shape[2:]) < SMALLEST_SIDE or max(given.kernel.shape) > LONGEST:
+    if min(source.pixels.shape[2:]) < SMALLEST_SIDE or max(model.kernel.shape) > LONGEST:
         return False
-    scorer, kernel = Scorer(picture, given.valid, given, clipping), given.kernel[0].mean(0)
-    (plain,) = scorer.scores([Candidate(kernel, "given", "", in_light=in_light)])
+    scorer, kernel = Scorer(source, model.clipping, model.tone is not None), model.kernel[0].mean(0)
+    (plain,) = scorer.scores([Candidate(kernel, "given", "given")])
     if plain.confidence >= SUSPECT:
         return False
     (masked,) = scorer.scores([plain.candidate._replace(kernel=with_mask(kernel))])

@@ -1,17 +1,22 @@
-"""Whether a photograph has a sharp subject. Then any softness elsewhere in it is the photographer's."""
+"""How sharp a photograph is. If it has a sharp subject, any softness elsewhere in it is the photographer's."""
 
 import math
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ...judge.focus import best_logit, screen_level
+from ...tensors import fourier
 from ...tensors.filters import local_max
 from ..blur.pyramid import Pyramid
 
 # Of the network's logit, of the edges' width, and the offset: a logistic fit by scripts/fit_subject.py.
 COEFFICIENTS = (1.06, -1.61, 3.0)
 WIDEST = 3.7  # pixels, set by hand a little above the 3.3 under which that script finds 19 of 20 good pictures
+LEAST_SHARPNESS = -1.0
+DETAIL_SIGMA = 1.2  # pixels, at half a screen's size. Finer detail is as much the grain's and JPEG's as the scene's
+USUAL_DETAIL = 0.1  # it only sets the scale, and changes no order
 
 
 def subject_odds(pyramid: Pyramid) -> float:
@@ -46,3 +51,18 @@ def _edge_width(crops: Tensor, known: Tensor) -> float:
         steepest.append(steepness.topk(max(1, steepness.shape[1] // 500)).values)
     slopes = torch.stack(steepest)  # (directions, crops, steepest first)
     return 1 / (float(slopes[:, :, max(1, slopes.shape[2] // 4) - 1].amin(0).max()) + 1e-6)
+
+
+def sharpness_of(pyramid: Pyramid, odds: float) -> float:
+    """The odds choose the half, (−1, 0) or (0, 1), and the energy of a Laplacian of Gaussian the place within it.
+
+    The odds tell good photographs from blurred ones, but hardly how blurred those are. The energy tells that for the
+    shots of one scene, but depends on the scene. Only in the upper half do the odds follow the blur, and count too.
+    """
+    view = pyramid.reduced(2 << screen_level(pyramid.shape(0)))
+    grey, rim = pad(view.stored, (4, 4, 4, 4), "replicate"), (..., slice(4, -4), slice(4, -4))
+    laplacian = fourier.laplacian(tuple(grey.shape[2:]), grey)
+    bends = fourier.filtered(grey, laplacian * torch.exp(-(DETAIL_SIGMA**2) / 2 * laplacian))[rim]
+    detail = float((bends.square() * view.known).sum() / view.known.sum().clamp_min(1)) ** 0.5
+    detail *= math.exp(max(odds, 0))
+    return detail / (detail + USUAL_DETAIL) - (odds <= 0)

@@ -1,0 +1,181 @@
+"""The second step of the way: how was each picture made? Every decision is taken here, and kept in a `Plan`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from .engine import coarse_to_fine
+from .engine.inequality import Progress
+from .engine.model import Model, selected
+from .engine.options import Options
+from .engine.schedules import FEW_ITERATIONS
+from .estimate.blur.candidates import Candidate
+from .estimate.blur.misfit import does_not_fit
+from .estimate.input import Access, Input, window_of
+from .estimate.noise import camera
+from .estimate.noise.statistics import passband_of
+from .estimate.pixels.channels import are_unlike
+from .estimate.pixels.clipping import clipping_levels
+from .estimate.pixels.outliers import without_outliers
+from .estimate.pixels.tone import blurred_in_light
+from .estimate.search.blind import estimated_blurs, pyramid_of
+from .estimate.search.film import Keyframes
+from .estimate.search.sharpening import is_sharpened, with_mask
+from .estimate.search.subject import LEAST_SHARPNESS, sharpness_of, subject_odds
+from .kernels.cleaning import cleaned_bead
+from .plan import Plan
+from .tensors import arrays
+
+AXIAL_RESOLUTION = 3.5  # a microscope's blur is about this many times longer than it is wide
+VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of its kernels"
+BY_COLOUR = "each colour has a blur of its own, and is restored under that; the one reported is typical of them"
+OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
+MISFIT = "warning: the given blur does not seem to fit this picture; try without it"
+SHARPENED = "it seems to have been sharpened after the blur, so that is undone too; --exact skips this"
+
+
+def plans_for(whole: Input, options: Options, progress: Progress, films: Sequence[Keyframes | None] = ()) -> list[Plan]:
+    """One for each picture. `films` has, for each that is one of a file's pages, what those showed so far."""
+    source = whole.within(options.region)
+    if options.region and source.valid is not None and not source.valid.any():
+        raise ValueError("the region holds no data")
+    with arrays.full_precision(source.like.device):
+        if options.kernel is not None:
+            plans = plans_under(source, options, [_given(source, options)])
+        else:  # each by itself, since the size of one picture's kernel must not affect another's result
+            plans = [
+                replace(plans_under(selected(source, slice(n, n + 1)), options, found)[0], sharpness=sharpness)
+                for n, (found, sharpness) in enumerate(estimated_blurs(source, options, progress, films))
+            ]
+    if options.region is None:
+        return plans
+    return [_in_frame(plan, selected(whole, slice(n, n + 1)), options) for n, plan in enumerate(plans)]
+
+
+@torch.no_grad()
+def sharpnesses(whole: Input, options: Options) -> list[float]:
+    """A picture that is too small or too flat to tell has no detail, and gets the least."""
+    source, found = whole.within(options.region), []
+    with arrays.full_precision(source.like.device):
+        for n, clipping in enumerate(clipping_levels(source)):
+            pyramid = pyramid_of(selected(source, slice(n, n + 1)), options, clipping)
+            found.append(LEAST_SHARPNESS if pyramid is None else sharpness_of(pyramid, subject_odds(pyramid)))
+    return found
+
+
+def _given(source: Input, options: Options) -> Candidate:
+    assert options.kernel is not None
+    notes: list[str] = []
+    kernel, axes = options.kernel, source.pixels.ndim - 2
+    if source.access == Access.PIXELS and options.field is None and not options.exact:
+        kernel, notes = cleaned_bead(kernel, axes)
+    grid = None if options.field is None else options.field.kernels
+    return Candidate(kernel, "given", "none" if kernel.numel() == 1 else "given", grid=grid, notes=tuple(notes))
+
+
+def plans_under(source: Input, options: Options, candidates: Sequence[Candidate]) -> list[Plan]:
+    """With the blur known, what else befell each picture. The main candidate comes first."""
+    main, pixels, count = candidates[0], source.pixels, len(source.pixels)
+    models = [one.model(source, None) for one in candidates]
+    models[0] = models[0]._replace(field=options.field or models[0].field)
+    kernel, is_flat = models[0].kernel, pixels.ndim == 4
+    grid = next((one.grid for one in candidates if one.grid is not None), None)
+    clippings = clipping_levels(source, options.exact)
+    counts_stars = main.family == "stars" and not (options.is_users_own or options.linear)
+    photons = [options.fidelity == "poisson" or counts_stars] * count
+    valid, outliers, linear, apart = source.valid, [0] * count, [bool(options.linear)] * count, [False] * count
+
+    is_tested = source.access == Access.PIXELS and kernel[0, 0].numel() > 1 and not (options.exact or photons[0])
+    with torch.no_grad():
+        if is_tested and is_flat:
+            valid, outliers = without_outliers(pixels, valid, kernel if grid is None else None, clippings, source.like)
+        elif is_tested and not (options.is_users_own or options.linear):
+            photons = camera.has_photon_noise(pixels, valid, kernel)
+        if is_tested and options.linear is None and main.in_light is None:
+            linear = blurred_in_light(pixels, valid, options.field or kernel, source.tone, clippings)
+        if is_tested and pixels.shape[1] > 1 and not options.is_users_own:
+            apart = are_unlike(pixels, valid)
+
+    plans, spacing = [], spacing_of(source, kernel)
+    notes = main.notes + (VARIES,) * (main.family != "given" and main.grid is not None)
+    notes += (BY_COLOUR,) * (main.by_channel is not None)
+    for n in range(count):
+        one = slice(n, n + 1)
+        own = selected(source._replace(valid=valid if outliers[n] else source.valid), one)
+        own_models = [
+            selected(model, one)._replace(
+                tone=model.tone if candidate.in_light is not None else source.tone if linear[n] else None,
+                clipping=clippings[n],
+                spacing=spacing,
+                fidelity="poisson" if photons[n] else model.fidelity,
+                most_iterations=FEW_ITERATIONS if rank else model.most_iterations,  # the others only fill in
+            )
+            for rank, (candidate, model) in enumerate(zip(candidates, models, strict=True))
+        ]
+        said = notes + (f"{outliers[n]:,} {OUTLIERS}",) * bool(outliers[n])
+        if is_tested and is_flat and main.family == "given" and grid is None:
+            own_models[0], doubts = _second_opinion(own, own_models[0], options)
+            said += doubts
+        reported = main.reported.to(source.like)
+        plans.append(
+            Plan(
+                tuple(pixels.shape[1:]),
+                pixels.dtype,
+                tuple(own_models),
+                selected(reported, one) if reported.ndim == pixels.ndim else reported,
+                main.name,
+                main.description,
+                said,
+                grid,
+                own.valid,
+                apart[n] or photons[n],
+                _downscale(own, own_models[0]),
+                main.blend,
+            )
+        )
+    return plans
+
+
+@torch.no_grad()
+def _second_opinion(source: Input, model: Model, options: Options) -> tuple[Model, tuple[str, ...]]:
+    if source.has_tone_curve and does_not_fit(source.pixels, source.valid, model.kernel):
+        return model, (MISFIT,)
+    if source.pixels.dtype == torch.uint8 and not options.is_users_own and is_sharpened(source, model):
+        return model._replace(kernel=with_mask(model.kernel)), (SHARPENED,)
+    return model, ()
+
+
+def spacing_of(source: Input, kernel: Tensor) -> tuple[float, ...]:
+    """Where the voxel is not known, the kernel's own shape tells it roughly."""
+    if source.voxel is not None:
+        return tuple([size / source.voxel[-1] for size in source.voxel])
+    if kernel.ndim == 4 or source.access < Access.PIXELS:
+        return (1.0,) * (kernel.ndim - 2)
+    core = kernel.detach()[0, 0] ** 2
+    depth, width = (float(profile.sum() / profile.max()) for profile in (core.amax((1, 2)), core.amax((0, 1))))
+    return min(max(AXIAL_RESOLUTION * width / depth, 1.0), 8.0), 1.0, 1.0
+
+
+def _downscale(source: Input, model: Model) -> int:
+    """2 for a large photograph of 8-bit RGB, whose blur leaves little at the full size."""
+    pixels = source.pixels
+    if pixels.dtype != torch.uint8 or pixels.shape[1:-2] != (3,) or math.prod(pixels.shape[2:]) < coarse_to_fine.LARGE:
+        return 1
+    if model.kernel.shape[1] > 1 or model.fidelity == "poisson":
+        return 1
+    is_narrow = passband_of(model, tuple(pixels.shape[2:])) < coarse_to_fine.NARROW
+    return 2 if arrays.known_true(is_narrow, may_sync=True) else 1
+
+
+def _in_frame(plan: Plan, whole: Input, options: Options) -> Plan:
+    """The plan of a region, as one for the whole picture."""
+    assert options.region is not None
+    valid = whole.valid
+    if plan.valid is not None:
+        shape = *plan.valid.shape[:2], *whole.pixels.shape[2:]
+        valid = plan.valid.new_ones(shape) if valid is None else valid.expand(shape).clone()
+        valid[window_of(options.region)] = plan.valid
+    return replace(plan, shape=tuple(whole.pixels.shape[1:]), valid=valid, region=options.region)
