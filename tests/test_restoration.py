@@ -106,10 +106,12 @@ def test_clipped_highlights_do_not_ring():
     sharp, blurred = photograph(scene, kernel, 0.004)
     aware, unaware = (
         restore(to_bytes(blurred), kernel).image / 255,
-        restore(blurred.clip(0, 1), kernel).image.clip(0, 1),
+        restore(blurred.clip(0, 1), kernel, exact=True).image.clip(0, 1),
     )
     around = blurred < 1
     assert psnr(aware[around], sharp[around]) > psnr(unaware[around], sharp[around]) + 2
+    floats = restore(blurred.clip(0, 1), kernel).image  # their pile at the top shows where they clip
+    assert psnr(floats[around], sharp[around]) > psnr(unaware[around], sharp[around]) + 2
 
 
 def test_a_picture_does_not_depend_on_its_neighbours():
