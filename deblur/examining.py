@@ -159,15 +159,15 @@ def spacing_of(source: Input, kernel: Tensor) -> tuple[float, ...]:
     return min(max(AXIAL_RESOLUTION * width / depth, 1.0), 8.0), 1.0, 1.0
 
 
-def _downscale(source: Input, model: Model) -> int:
-    """2 for a large photograph of 8-bit RGB, whose blur leaves little at the full size."""
-    pixels = source.pixels
-    if pixels.dtype != torch.uint8 or pixels.shape[1:-2] != (3,) or math.prod(pixels.shape[2:]) < coarse_to_fine.LARGE:
-        return 1
-    if model.kernel.shape[1] > 1 or model.fidelity == "poisson":
-        return 1
-    is_narrow = passband_of(model, tuple(pixels.shape[2:])) < coarse_to_fine.NARROW
-    return 2 if arrays.known_true(is_narrow, may_sync=True) else 1
+def _downscale(source: Input, model: Model) -> tuple[int, int]:
+    """For 8-bit RGB. An inexact kernel cannot bring back fine colour, and a wide blur leaves little fine brightness."""
+    pixels, frame = source.pixels, tuple(source.pixels.shape[2:])
+    if pixels.dtype != torch.uint8 or pixels.shape[1:-2] != (3,) or model.kernel.shape[1] > 1:
+        return 1, 1
+    if math.prod(frame) >= coarse_to_fine.LARGE and model.fidelity != "poisson":
+        if arrays.known_true(passband_of(model, frame) < coarse_to_fine.NARROW, may_sync=True):
+            return 2, 2
+    return 1, 2 if model.family in ("shake", "turn") or model.fidelity == "log" else 1
 
 
 def _in_frame(plan: Plan, whole: Input, options: Options) -> Plan:

@@ -37,7 +37,7 @@ class Plan:
     grid: Tensor | None = field(default=None, repr=False)  # the field that is reported
     valid: Tensor | None = field(default=None, repr=False)  # (1, 1 or C, ...)
     splits_channels: bool = field(default=False, repr=False)  # each is then solved as a picture of its own
-    downscale: int = field(default=1, repr=False)
+    downscale: tuple[int, int] = field(default=(1, 1), repr=False)  # as in `Piece`
     blend: Blend | None = field(default=None, repr=False)  # without one, the main model's result is taken whole
     region: Region | None = field(default=None, repr=False)
     sharpness: float | None = None

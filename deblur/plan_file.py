@@ -87,7 +87,8 @@ def _plan(archive: zipfile.ZipFile) -> Plan:
     models = tuple(_model(archive, n, own, shape) for n, own in enumerate(facts["models"]))
     _require(all(isinstance(one, str) for one in (facts["blur"], facts["description"], facts["digest"])), "text")
     _require(isinstance(facts["notes"], list) and all(isinstance(one, str) for one in facts["notes"]), "notes")
-    _require(facts["downscale"] in (1, 2 if shape[:-2] == (3,) else 1), "downscale")
+    downscale = _whole_numbers(facts, "downscale", 1)
+    _require(downscale == (1, 1) or (downscale in ((1, 2), (2, 2)) and shape[:-2] == (3,)), "downscale")
 
     valid = region = blend = None
     if "valid.npy" in archive.namelist():
@@ -110,7 +111,7 @@ def _plan(archive: zipfile.ZipFile) -> Plan:
         _kernels(archive, "grid", lambda found: len(found) == 4) if "grid.npy" in archive.namelist() else None,
         valid,
         bool(facts["splits_channels"]),
-        int(facts["downscale"]),
+        (downscale[0], downscale[1]),
         blend,
         region,  # type: ignore[arg-type]
         None if facts["sharpness"] is None else _number(facts["sharpness"], "sharpness", -math.inf),

@@ -228,9 +228,8 @@ def sharpness(image: Kind | PIL.Image.Image) -> Kind:
 def _stacked(kernels: Sequence[Tensor], axes: int) -> Tensor:
     """As (B, 1 or C, ...), each about its centre."""
     stacks = [one[(None,) * (axes - one.ndim)] for one in kernels]
-    channels = max([one.shape[1] for one in stacks])
-    shape = tuple([max([one.shape[axis] for one in stacks]) for axis in (-2, -1)])
-    return torch.cat([padded(one, shape).expand(1, channels, *[-1] * (axes - 2)) for one in stacks])
+    channels, height, width = (max([one.shape[axis] for one in stacks]) for axis in (1, -2, -1))
+    return torch.cat([padded(one, (height, width)).expand(1, channels, *[-1] * (axes - 2)) for one in stacks])
 
 
 def _in_kind(values: Tensor, pixels: Array) -> Any:

@@ -1,6 +1,5 @@
 """The gain in dB on each kind of picture, beside the stored baseline, so that no gain hides a loss."""
 
-import ast
 import json
 import sys
 from pathlib import Path
@@ -19,22 +18,11 @@ def main() -> int:
     parser = Parser(description=__doc__)
     parser.add_argument("words", nargs="*", help="run only the kinds whose names hold one of these")
     parser.add_argument("--record", action="store_true", help="store the figures as the new baseline")
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="MODULE.NAME=VALUE",
-        help="try another value of a constant, such as estimate.pixels.tone.LEAST_LEAD=0",
-    )
+    constants.add_setting(parser)
     given = parser.parse_args()
     if given.set and given.record:
         parser.error("the baseline is of the constants as they are, so --record takes no --set")
-    for setting in given.set:
-        try:
-            place, text = setting.split("=")
-            constants.replace(place, ast.literal_eval(text))
-        except (ImportError, AttributeError, ValueError, SyntaxError) as error:
-            parser.error(f"--set {setting}: {error}")
+    constants.apply_settings(parser, given.set)
 
     from bench.gains import case_of, gain, kinds_with
     from bench.kinds import KINDS

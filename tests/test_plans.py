@@ -140,7 +140,7 @@ def test_a_reference_or_a_count_changes_no_pixel_of_a_large_photograph(monkeypat
     sharp, blurred = map(to_bytes, photograph(astronaut(150), kernels.disk(6)))
     plain, measured = (restore(blurred, kernels.disk(6), reference=one) for one in (None, sharp))
     counted = restore(blurred, kernels.disk(6), iterations=int(plain.iterations))
-    assert plain.plan.downscale == 2 and np.array_equal(plain.image, measured.image)
+    assert plain.plan.downscale == (2, 2) and np.array_equal(plain.image, measured.image)
     assert np.array_equal(plain.image, counted.image) and len(measured.history.snr) == plain.iterations
     assert deblur.snr(sharp, blurred) < measured.history.snr[-2] < measured.history.snr[-1] + 1
 

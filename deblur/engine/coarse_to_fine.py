@@ -1,4 +1,4 @@
-"""A large, blurred photograph is solved at half the size. Only its brightness, which has the fine detail, goes on."""
+"""A photograph's colours are solved at half the size, and only its brightness, which has the fine detail, in full."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 from torch import Tensor
 from torch.nn.functional import avg_pool2d, interpolate, pad
 
+from ..tensors.colour import luma
 from .canvas import Canvas
 from .inequality import Error
 from .model import Model
@@ -24,8 +25,12 @@ def coarse_to_fine(
     solve: Solve,
     stored: Callable[[Tensor, Tensor], Tensor],
     error: Error | None,
+    from_half: bool,
 ) -> tuple[Tensor, Trace]:
-    """The picture in stored values, and how the solve went. `stored` takes a scene and its blurred twin."""
+    """The picture in stored values, and how the solve went. `stored` takes a scene and its blurred twin.
+
+    With `from_half` the brightness goes on from where the half size left it, and else it starts anew.
+    """
     half, (height, width) = _halved(light, valid, clipped, model), light.shape[2:]
 
     def enlarged(values: Tensor, mode: str) -> Tensor:
@@ -35,9 +40,9 @@ def coarse_to_fine(
         assert error is not None
         return error(enlarged(stored(half.crop(scene), half.crop(half.data)), "bicubic"))
 
-    colours, first = solve(half, error and half_error, None)
+    colours, first = solve(half, half_error if error and from_half else None, None)
     grey = Canvas(
-        light.mean(1, keepdim=True),
+        luma(light),
         model.kernel,
         None if valid is None else valid.all(1, keepdim=True),
         # With one channel clipped, as in a deep blue sky, the others still show the detail.
@@ -45,14 +50,20 @@ def coarse_to_fine(
         tuple(2 * side for side in half.shape),
         field=model.field,
     )
-    shifts = [own.start - 2 * other.start for own, other in zip(grey.frame, half.frame, strict=True)]
-    start = interpolate(colours.mean(1, keepdim=True), scale_factor=2.0, mode="bicubic").roll(shifts, (2, 3))
-    brightness, second = solve(grey, None, start)
     # As JPEG does it. In the light itself, a small error would show beside every dark edge.
     pair = half.crop(colours), half.crop(half.data)
-    tint = enlarged(stored(*pair) - stored(*(one.mean(1, keepdim=True) for one in pair)), "bilinear")
-    whole = tint.add_(stored(grey.crop(brightness), grey.crop(grey.data)))
-    return whole, Trace.in_turn([first, second if error is None else second._replace(error=error(whole)[None])])
+    tint = enlarged(stored(*pair) - stored(*(luma(one) for one in pair)), "bilinear")
+
+    def whole(brightness: Tensor) -> Tensor:
+        return tint + stored(grey.crop(brightness), grey.crop(grey.data))
+
+    start = None
+    if from_half:
+        shifts = [own.start - 2 * other.start for own, other in zip(grey.frame, half.frame, strict=True)]
+        start = interpolate(luma(colours), scale_factor=2.0, mode="bicubic").roll(shifts, (2, 3))
+    brightness, second = solve(grey, error and (lambda scene: error(whole(scene))), start)
+    trace = Trace.in_turn([first, second]) if from_half else second._replace(diverged=first.diverged | second.diverged)
+    return whole(brightness), trace
 
 
 def _halved(light: Tensor, valid: Tensor | None, clipped: Tensor | None, model: Model) -> Canvas:

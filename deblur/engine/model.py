@@ -61,7 +61,7 @@ class Piece(NamedTuple):
     units: Units  # of the light
     noise: Statistics | Photons
     strength: Tensor  # (B, 1, 1, ...)
-    downscale: int = 1  # 2 where most of the solve is at half the size
+    downscale: tuple[int, int] = (1, 1)  # 2 where most of the solve is at half the size: of brightness, and of colour
     reference: Tensor | None = None
     compared_in: ToneCurve | None = None  # with a curve, the reference's light counts and not its stored values
 

@@ -75,27 +75,32 @@ class VaryingConvolution(SpectralOperator):
             fourier.turned(power.mT[None, None], self._patches.shape[::-1], shape)
             for power in (powers.amax(0), powers.mean(0))
         )
-        # An inverse filter rings on well past the kernel's own reach.
-        self._margins = min(height + 8, shape[0]), min(width + 8, shape[1])
-        extra = 2 * self._margins[0], 2 * self._margins[1]
-        self._wide = Patches(grid.from_corner((-rows.start, -columns.start)), shape, extra)
-        # A patch's own kernel is wrong by this much at its rim. Undoing what is that unsure would ring for long.
-        steps = [fourier.power(self._wide.transfers.diff(dim=axis)).flatten(0, 1) for axis in (0, 1)]
-        self._doubt = sum(step.sum(0) / max(1, len(step)) for step in steps)
+        self._grid = grid
 
-    def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
-        scene = fourier.inverse(spectrum, self.shape, norm)
+    def A(self, scene: Tensor) -> Tensor:
         return self._placed(self._patches.filtered(scene[:, :, self._seen[0], self._seen[1]], self._gains), self._frame)
 
+    def A_adjoint(self, data: Tensor) -> Tensor:
+        scene = self._patches.transposed(data[:, :, self._frame[0], self._frame[1]], self._conjugates)
+        return self._placed(scene, self._seen)
+
+    def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
+        return self.A(fourier.inverse(spectrum, self.shape, norm))
+
     def transposed(self, picture: Tensor) -> Tensor:
-        scene = self._patches.transposed(picture[:, :, self._frame[0], self._frame[1]], self._conjugates)
-        return fourier.forward(self._placed(scene, self._seen), self.shape)
+        return fourier.forward(self.A_adjoint(picture), self.shape)
 
     def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
-        wide, (down, across) = self._wide, self._margins
+        # An inverse filter rings on well past the kernel's own reach.
+        (rows, columns), (height, width) = self._frame, self._grid.kernels.shape[2:]
+        margins = down, across = min(height + 8, self.shape[0]), min(width + 8, self.shape[1])
+        wide = Patches(self._grid.from_corner((-rows.start, -columns.start)), self.shape, (2 * down, 2 * across))
+        # A patch's own kernel is wrong by this much at its rim. Undoing what is that unsure would ring for long.
+        steps = [fourier.power(wide.transfers.diff(dim=axis)).flatten(0, 1) for axis in (0, 1)]
         penalty = fourier.turned(penalty[(None,) * (4 - penalty.ndim)], self.shape, wide.shape[::-1]).mT[:, :, None]
-        gains = (row.conj() * fourier.Wiener(fourier.power(row), penalty + self._doubt).gain for row in wide.transfers)
-        fades = [_fade(*along, picture) for along in zip(wide.shape, wide.read, self._margins, strict=True)]
+        penalty = penalty + sum(step.sum(0) / max(1, len(step)) for step in steps)
+        gains = (row.conj() * fourier.Wiener(fourier.power(row), penalty).gain for row in wide.transfers)
+        fades = [_fade(*along, picture) for along in zip(wide.shape, wide.read, margins, strict=True)]
         scene = wide.filtered(pad(picture, (across, across, down, down), "circular"), gains, fades)
         return fourier.forward(scene, self.shape)
 

@@ -22,6 +22,7 @@ from .schedules import FEW_ITERATIONS, NEED_PROJECTION, Schedule, schedule_for
 from .shadows import above_black
 from .trace import Trace
 
+COLOUR_SHARE = 0.5  # of the iterations, for colours at half the size
 GROWTH = 30  # a residual that ends this many times larger than it began has diverged
 
 
@@ -49,7 +50,7 @@ def solve(piece: Piece, options: Options, progress: Progress, core: tuple[slice,
         return squared_error(picture(values), piece.window(core))
 
     is_measured = piece.reference is not None
-    if piece.downscale > 1:
+    if piece.downscale[1] > 1:
         whole, trace = coarse_to_fine(
             light,
             valid,
@@ -58,6 +59,7 @@ def solve(piece: Piece, options: Options, progress: Progress, core: tuple[slice,
             lambda canvas, error, start: _scene(canvas, piece, options, error, progress, start),
             stored,
             (lambda values: error(values[inner])) if is_measured else None,
+            from_half=piece.downscale[0] > 1,
         )
         result = whole[inner]
     else:
@@ -112,8 +114,10 @@ def _scene(
     schedule = schedule_for(piece.model, options)
     if start is not None:
         schedule = schedule._replace(most=1)
-    elif piece.downscale > 1 and (options.iterations or schedule.tolerance):
+    elif piece.downscale[0] > 1 and (options.iterations or schedule.tolerance):
         schedule = schedule._replace(most=options.iterations - 1 if options.iterations else FEW_ITERATIONS)
+    elif piece.downscale == (1, 2) and canvas.data.shape[1] > 1:
+        schedule = schedule._replace(most=math.ceil(COLOUR_SHARE * schedule.most))
     return minimised(_assembly(canvas, piece, options, schedule, start), schedule, error, progress)
 
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from ..tensors.colour import luma
 from ..tensors.filters import BAND, block_mean
 from ..tensors.units import thinned
 from .network import PLACE
 
-LUMA = (0.299, 0.587, 0.114)  # JPEG keeps this mix best
 TILE, MARGIN = 640, 64  # pixels; both are multiples of the networks' coarsest place
 
 
@@ -31,13 +31,6 @@ class Greys:
         bands = (luma(band.detach().to(self._wide)) for band in pictures[:, :, :whole].split(rows, 2))
         grey = torch.cat([block_mean(band, 2**level) if level else band for band in bands], 2)
         return ((grey - self._low) / self._span).nan_to_num_(0).clamp_(-0.2, 1.2).float().to(self._device)
-
-
-def luma(pictures: Tensor) -> Tensor:
-    if pictures.shape[1] != 3:
-        return pictures.mean(1, keepdim=True)
-    red, green, blue = pictures.split(1, 1)
-    return (red * LUMA[0]).add_(green, alpha=LUMA[1]).add_(blue, alpha=LUMA[2])
 
 
 def stretch(brightest: float) -> float:

@@ -5,6 +5,15 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+LUMA = (0.299, 0.587, 0.114)  # JPEG keeps this mix best
+
+
+def luma(pictures: Tensor) -> Tensor:
+    if pictures.shape[1] != 3:
+        return pictures.mean(1, keepdim=True)
+    red, green, blue = pictures.split(1, 1)
+    return (red * LUMA[0]).add_(green, alpha=LUMA[1]).add_(blue, alpha=LUMA[2])
+
 
 def opponent_matrix(like: Tensor) -> Tensor:
     """Its rows are orthonormal, so that white noise stays white. It is made on the device, with no copy to wait for."""

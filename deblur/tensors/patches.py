@@ -27,6 +27,11 @@ def corners(frame: Shape, patch: Shape, most: int, overlap: int = 1) -> list[Sha
     return list(itertools.product(*[starts(length, side) for length, side in zip(frame, patch, strict=True)]))
 
 
+def middles(places: list[Shape], patch: Shape, frame: Shape, like: Tensor) -> Tensor:
+    """Of flat patches at these corners, as (patches, 2): x and y, from -1 to 1 over the frame."""
+    return ((2 * like.new_tensor(places) + like.new_tensor(patch)) / like.new_tensor(frame) - 1).flip(1)
+
+
 def window(picture: Tensor, corner: Shape, patch: Shape) -> Tensor:
     return picture[on_last_axes([slice(start, start + side) for start, side in zip(corner, patch, strict=True)])]
 

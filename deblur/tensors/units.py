@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from .colour import luma
 from .filters import on_last_axes, picture_axes, spatial
 
 SAMPLE = 512**2  # pixels
@@ -42,8 +43,8 @@ class Units(NamedTuple):
         return self.peak * self.contrast
 
     def of_channels(self, count: int) -> "Units":
-        """Those of the channels' mean, if that is all that is left of a picture."""
-        return self if count == self.mean.shape[1] else self._replace(mean=self.mean.mean(1, keepdim=True))
+        """Those of the luma, if that is all that is left of a picture."""
+        return self if count == self.mean.shape[1] else self._replace(mean=luma(self.mean))
 
     def remove(self, batch: Tensor) -> Tensor:
         return (batch.to(self.mean) / self.peak).sub_(self.mean).div_(self.contrast)

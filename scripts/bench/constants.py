@@ -1,5 +1,6 @@
 """Other values for the package's constants, each named by its place, such as estimate.pixels.tone.LEAST_LEAD."""
 
+import argparse
 import ast
 import importlib
 import inspect
@@ -20,6 +21,20 @@ def replace(place: str, new: object) -> None:
     for home in homes(place):
         module, name = home.rsplit(".", 1)
         setattr(sys.modules[module], name, new)
+
+
+def add_setting(parser: argparse.ArgumentParser) -> None:
+    words = "try another value of a constant, such as estimate.pixels.tone.LEAST_LEAD=0"
+    parser.add_argument("--set", action="append", default=[], metavar="MODULE.NAME=VALUE", help=words)
+
+
+def apply_settings(parser: argparse.ArgumentParser, settings: list[str]) -> None:
+    for setting in settings:
+        try:
+            place, text = setting.split("=")
+            replace(place, ast.literal_eval(text))
+        except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+            parser.error(f"--set {setting}: {error}")
 
 
 def numbers_in(module: str) -> list[str]:

@@ -15,7 +15,7 @@ from deblur.estimate.blur.parametric import fitted_blurs
 from deblur.estimate.blur.proposals import shakes
 from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.field.streaks import streak_fields
-from deblur.estimate.field.turn import turning_fields
+from deblur.estimate.field.turn import turn_from_rest, turn_near
 from deblur.estimate.noise.measuring import measured
 from deblur.estimate.pixels.clipping import clipping_levels
 from deblur.estimate.search.scoring import QUICK
@@ -98,9 +98,12 @@ def _pyramid(shot: Shot) -> Pyramid:
 
 def _searched(shot: Shot, with_fields: bool) -> list[np.ndarray | Field]:
     pyramid = _pyramid(shot)
-    kernel, rough = (one.kernel for one in shakes([pyramid], lambda share: None)[0])
+    kernel, rough = (one.kernel for one in shakes([pyramid])[0])
     if with_fields:
-        return [kernel.numpy(), *map(Field, turning_fields(pyramid, kernel) + streak_fields(pyramid))]
+        return [
+            kernel.numpy(),
+            *map(Field, turn_from_rest(pyramid) + turn_near(pyramid, kernel) + streak_fields(pyramid)),
+        ]
     fits = [one.kernel.numpy() for one in fitted_blurs([pyramid])[0]]
     return [kernel.numpy(), rough.numpy(), *fits[:1]]
 

@@ -118,7 +118,7 @@ def _strong_edges(
         if step == steps:
             break
         pull = across.roll(1, 3).sub_(across).add_(down.roll(1, 2)).sub_(down)
-        pull.add_(scene.clamp_(*limits) if step else scene.clamp(*limits), alpha=RANGE_WEIGHT).mul_(coupling)
+        pull.add_(scene.maximum(limits[0]).minimum(limits[1]), alpha=RANGE_WEIGHT).mul_(coupling)
         gain = fourier.Wiener(power, coupling * stiffness).gain
         scene, coupling = fourier.inverse(fourier.forward(pull, shape).add_(back).mul_(gain), shape), coupling * growth
     return torch.cat([across, down], 1)

@@ -6,10 +6,10 @@ from torch import Tensor
 from ...kernels.shapes import gaussian
 from ...tensors import patches
 from .likelihood import losses
+from .local_spectra import WRONG_LOSS
 from .pyramid import Pyramid
 
 MIDDLE = 1024  # pixels a side, which are enough to tell
-WRONG_LOSS = 0.025
 
 
 def does_not_fit(picture: Tensor, valid: Tensor | None, kernels: Tensor) -> bool:

@@ -1,7 +1,7 @@
 """Free-form proposals, from coarse to fine. New ones start at each scale, and only the best go on to the next."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -59,7 +59,7 @@ class Proposal(NamedTuple):
 Rivals = dict[Pyramid, list[Proposal]]  # for each picture
 
 
-def shakes(pyramids: Sequence[Pyramid], progress: Callable[[float], None]) -> list[list[Candidate]]:
+def shakes(pyramids: Sequence[Pyramid]) -> list[list[Candidate]]:
     """For each of several pictures of one size. They go through the levels side by side."""
     if not pyramids:
         return []
@@ -69,7 +69,6 @@ def shakes(pyramids: Sequence[Pyramid], progress: Callable[[float], None]) -> li
     going: Rivals = {pyramid: [] for pyramid in pyramids}
     found = {}
     for level in range(top, -1, -1):
-        progress(1 - (level + 2) / (top + 2))
         pixels, most = math.prod(shape(level)), int(longest / 2**level) | 1
         stage = sum(pixels > limit for limit in STAGES) + (pixels > STAGES[-1] and level > 0)
         entrants = {pyramid: _entrants(pyramid, proposals, stage, most) for pyramid, proposals in going.items()}

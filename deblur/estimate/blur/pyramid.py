@@ -39,11 +39,15 @@ class View(NamedTuple):
         return self.known * (1 - (1 - self.unclipped) * abrupt)
 
     def likelihood(self, in_light: bool = False) -> Likelihood:
+        return Likelihood(self.calmed(in_light))
+
+    def calmed(self, in_light: bool) -> Tensor:
+        """With its detail faded out round what is not trusted."""
         crops = self.light if in_light else self.stored
         if (trusted := self.trusted).all():
-            return Likelihood(crops)
+            return crops
         calm, *_ = patches.faded(crops.transpose(0, 1)[None], trusted.transpose(0, 1)[None])
-        return Likelihood(calm[0].transpose(0, 1))
+        return calm[0].transpose(0, 1)
 
 
 class Pyramid:

@@ -90,6 +90,16 @@ def halved(kernels: Tensor) -> Tensor:
     return resampled(smoothed(pad(kernels, (1, 1, 1, 1))), kernels.shape[-1] // 2 + 2 | 1, 0.5)
 
 
+def at_places(grid: Tensor, places: Tensor, level: int) -> Tensor:
+    """A field's kernels at places as `patches.middles` gives them, halved `level` times."""
+    taps = grid.to(places).flatten(2).movedim(2, 0)[None]
+    taps = grid_sample(taps, places[None, None], padding_mode="border", align_corners=False)
+    kernels = padded(taps[0, :, 0].T.reshape(-1, 1, *grid.shape[2:]), (max(grid.shape[2:]) | 1,) * 2)
+    for _ in range(level):
+        kernels = halved(kernels)
+    return kernels
+
+
 def reaches(kernel: Tensor) -> tuple[int, int]:
     """How far one kernel's taps lie from its middle, down and across."""
     support = (kernel > 1e-3 * kernel.max())[0, 0]

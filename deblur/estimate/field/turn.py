@@ -20,26 +20,34 @@ FINEST_SIDE, SMALLEST_SIDE = 1500, 40  # the longer and the shorter side of any 
 LONGEST_HINT = 0.1  # of the frame
 RESOLVED = 10  # the length of a path, in a scale's pixels, from which its shape shows
 TOWARD_LINE = 0.8
-# Each finds paths that the other misses. The first drops more haze, and the second keeps faint stretches.
-WARY, KEEN = Temper(ridge=0.2), Temper(peak_cut=0.04, ridge=0.07, ink=1, free_scales=1)
+FROM_REST = Temper(peak_cut=0.04, ridge=0.07, ink=1, free_scales=1)  # it keeps faint stretches
 HINTED = Temper(free_scales=0)
 
 
-def turning_fields(pyramid: Pyramid, hint: Tensor) -> list[Tensor]:
-    """As `kernels.Field` takes them. Two fits start from no blur, and one from `hint`, a kernel for the whole frame."""
-    frame = pyramid.shape(0)
+def turn_from_rest(pyramid: Pyramid) -> list[Tensor]:
+    """As `kernels.Field` takes it. The fit starts from no blur."""
+    pixels, usable = _scales(pyramid.shape(0))
+    still = geometry.of_kernel(gaussian(3, 0.55).float().to(pyramid.device), 1)
+    return [_fitted(pyramid, pixels[: usable + 1], still, FROM_REST)]
+
+
+def turn_near(pyramid: Pyramid, hint: Tensor) -> list[Tensor]:
+    """Likewise, from a kernel for the whole frame. There is none if that is too long."""
+    if max(hint.shape) >= LONGEST_HINT * max(pyramid.shape(0)):
+        return []
+    pixels, usable = _scales(pyramid.shape(0))
+    # A short shake shows only at fine scales.
+    shown = next((n for n, pixel in enumerate(pixels) if length_of(hint) > RESOLVED * pixel), len(pixels) - 1)
+    own = pixels[max(0, max(shown, usable) - 1) : max(shown, usable) + 1]
+    return [_fitted(pyramid, own, geometry.of_kernel(hint, 1 / own[0]), HINTED)]
+
+
+def _scales(frame: tuple[int, ...]) -> tuple[list[float], int]:
+    """The width of a pixel at each, from the coarsest; and the first that gives a field."""
     finest = max(0, math.ceil(2 * math.log2(max(frame) / FINEST_SIDE)))
     coarsest = max(finest, round(2 * math.log2(min(max(frame) / FIRST_SIDE, min(frame) / SMALLEST_SIDE))))
     pixels = [2 ** (scale / 2) for scale in range(coarsest, finest - 1, -1)]
-    usable = next((n for n, pixel in enumerate(pixels) if max(frame) / pixel > USABLE_SIDE), len(pixels) - 1)
-    still = geometry.of_kernel(gaussian(3, 0.55).float().to(pyramid.device), 1)
-    fields = [_fitted(pyramid, pixels[: usable + 1], still, temper) for temper in (WARY, KEEN)]
-    if max(hint.shape) < LONGEST_HINT * max(frame):
-        # A short shake shows only at fine scales.
-        shown = next((n for n, pixel in enumerate(pixels) if length_of(hint) > RESOLVED * pixel), len(pixels) - 1)
-        own = pixels[max(0, max(shown, usable) - 1) : max(shown, usable) + 1]
-        fields.append(_fitted(pyramid, own, geometry.of_kernel(hint, 1 / own[0]), HINTED))
-    return fields
+    return pixels, next((n for n, pixel in enumerate(pixels) if max(frame) / pixel > USABLE_SIDE), len(pixels) - 1)
 
 
 def _fitted(pyramid: Pyramid, pixels: list[float], poses: Tensor, temper: Temper) -> Tensor:

@@ -44,7 +44,7 @@ def measured(source: Input, models: Sequence[Model], options: Options, apart: bo
     folded_source = source._replace(pixels=folded(pixels), valid=valid)
     units, found, level = _noise(folded_source, model, noise, error, in_light=bool(options.linear))
     compared_in = source.tone if options.linear else None
-    return Piece(folded_source.pixels, valid, model, units, found, strength, 1, reference, compared_in), level
+    return Piece(folded_source.pixels, valid, model, units, found, strength, (1, 1), reference, compared_in), level
 
 
 def _noise(

@@ -1,11 +1,11 @@
-"""The proposers, from the cheapest to the dearest. Each adds its scored candidates to the searches that want it."""
+"""The proposers, from the cheapest to the dearest. Each adds its scored candidates to the searches that are open."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
-from ...engine.coarse_to_fine import LARGE
+from torch import Tensor
+
 from ...engine.inequality import Progress
-from ...judge.mixing import AGREEMENT, Blend
+from ...judge.mixing import Blend
 from ...kernels.specs import Spec
 from ..blur.candidates import Candidate
 from ..blur.colours import CONVINCING, blur_by_colour
@@ -13,49 +13,21 @@ from ..blur.parametric import fitted_blurs
 from ..blur.proposals import shakes
 from ..field.lens import lens_field
 from ..field.streaks import streak_fields
-from ..field.turn import turning_fields
+from ..field.turn import turn_from_rest, turn_near
 from .scoring import Score, best
-from .state import GREAT_GAIN, LEAST_GAIN, LIKELY, MAYBE_SHARP, Search, is_plainly_right
+from .state import LIKELY, Search
 from .verdict import verdict
 
 SMALLEST_FIELD = 300  # pixels a side
-UNRIVALLED = 1.3  # the spectrum's support, in dB, past which no shake is tried
-CLEAR_GAIN, ENLARGEMENTS = 1.5, (1.9, 2.9)
+ENLARGEMENTS = 1.9, 2.9
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
 
-Proposer = Callable[[list[Search]], list[list[Score]]]  # for pictures of one size
+Proposer = Callable[[list[Search]], list[list[Score]]]  # for pictures of one size, which may share a batch
 
 
-def searched(searches: list[Search], sought: str, progress: Progress, single: bool) -> list[list[Candidate]]:
-    """Each picture's candidates, the main one first. With `single`, only one kernel is wanted."""
-    if sought == "shake":
-        return [[best(scores).candidate] for scores in free_form(searches)]
-    if sought == "defocus":
-        return list(map(_every_depth, searches, fitted_blurs([one.pyramid for one in searches])))
-
-    def run(proposer: Proposer, wanting: list[Search]) -> None:
-        for search, scores in zip(wanting, proposer(wanting), strict=True):
-            search.scores += scores
-
-    run(named, searches)
-    run(enlarged, [one for one in searches if not _is_clear(one)])
-    run(free_form, rivalled := [one for one in searches if not _is_unrivalled(one)])
-    run(disks, [one for one in rivalled if not (one.leader.confidence >= AGREEMENT or one.leader.candidate.is_exact)])
-    found = []
-    for search in searches:
-        progress(0.5)
-        leader = search.leader
-        stand_in = leader.candidate.kernel if search.helps(leader) else None
-        is_round = any(one.candidate.is_round and one.candidate.support > CONVINCING for one in search.scores)
-        if stand_in is not None and single:
-            found.append([leader.candidate])
-        elif stand_in is not None and is_round and (colours := blur_by_colour(search.pyramid.channels())):
-            found.append([colours._replace(stand_in=stand_in, blend=Blend.of(is_exact=True))])
-        else:
-            search.scores += fields(search) if _may_vary(search) else []
-            found.append(verdict(search, stand_in))
-    return found
+def each(propose: Callable[[Search], list[Score]]) -> Proposer:
+    return lambda searches: [propose(search) for search in searches]
 
 
 def named(searches: list[Search]) -> list[list[Score]]:
@@ -63,60 +35,105 @@ def named(searches: list[Search]) -> list[list[Score]]:
     return [search.scorer.in_best_tone(own) for search, own in zip(searches, fits, strict=True)]
 
 
-def enlarged(searches: list[Search]) -> list[list[Score]]:
+@each
+def enlarged(search: Search) -> list[Score]:
     """Enlarging empties the high frequencies, which passes for more blur. A copy near the first size shows the truth.
 
     The supports of different copies cannot be compared, so with that of the full size it is the judge who decides.
     """
-    found = []
-    for search in searches:
-        pyramid, support = search.pyramid, max((one.candidate.support for one in search.scores), default=0)
-        copies = (fitted_blurs([pyramid], zoom)[0] for zoom in ENLARGEMENTS if min(pyramid.shape(0)) > 96 * zoom)
-        exact = [fits[0]._replace(support=support) for fits in copies if fits and fits[0].is_exact]
-        found.append([one for one in search.scorer.in_best_tone(exact) if one.confidence > LIKELY])
-    return found
+    pyramid, support = search.pyramid, max((one.candidate.support for one in search.scores), default=0)
+    copies = (fitted_blurs([pyramid], zoom)[0] for zoom in ENLARGEMENTS if min(pyramid.shape(0)) > 96 * zoom)
+    exact = [fits[0]._replace(support=support) for fits in copies if fits and fits[0].is_exact]
+    return [one for one in search.scorer.in_best_tone(exact) if one.confidence > LIKELY]
 
 
 def free_form(searches: list[Search]) -> list[list[Score]]:
-    found = shakes([one.pyramid for one in searches], lambda share: None)
-    return [search.scorer.in_best_tone(own) for search, own in zip(searches, found, strict=True)]
+    found = shakes([one.pyramid for one in searches])
+    return [search.scorer.in_best_tone(search.seen(own)) for search, own in zip(searches, found, strict=True)]
 
 
-def disks(searches: list[Search]) -> list[list[Score]]:
-    return [search.scorer.scores(_disks()[1:4]) for search in searches]
+@each
+def disks(search: Search) -> list[Score]:
+    return [] if search.scores and search.leader.candidate.is_exact else search.scorer.scores(_disks()[1:4])
 
 
-def fields(search: Search) -> list[Score]:
-    pyramid, singles, leader, found = search.pyramid, search.scores, search.leader, []
-    if (grid := lens_field(pyramid)) is not None:
+@each
+def streaks(search: Search) -> list[Score]:
+    found = map(Candidate.of_turn, streak_fields(search.pyramid) if _may_turn(search) else [])
+    return _as_fields(search, [one.for_highlights() if search.scorer.knows_black else one for one in found])
+
+
+@each
+def near_turn(search: Search) -> list[Score]:
+    shaken = [one for one in search.scores if one.candidate.family == "shake"]
+    hint = best(shaken or search.singles).candidate.kernel
+    return _as_fields(search, _both_ways(turn_near(search.pyramid, hint))) if _may_turn(search) else []
+
+
+@each
+def any_turn(search: Search) -> list[Score]:
+    return _as_fields(search, _both_ways(turn_from_rest(search.pyramid))) if _may_turn(search) else []
+
+
+OF_KERNELS, OF_FIELDS = (named, enlarged, free_form, disks), (streaks, near_turn, any_turn)
+
+
+def searched(searches: list[Search], sought: str, progress: Progress, single: bool) -> list[list[Candidate]]:
+    """Each picture's candidates, the main one first. With `single`, only one kernel is wanted."""
+    pyramids, proposers = [one.pyramid for one in searches], OF_KERNELS + OF_FIELDS
+    if sought == "shake":
+        return [
+            [best(one.scorer.in_best_tone(own)).candidate] for one, own in zip(searches, shakes(pyramids), strict=True)
+        ]
+    if sought == "defocus":
+        return list(map(_every_depth, searches, fitted_blurs(pyramids)))
+    for n, proposer in enumerate(proposers):
+        progress(n / len(proposers))
+        is_spare = single and proposer in OF_FIELDS
+        waiting = [one for one in searches if not (one.is_settled or (is_spare and one.stand_in is not None))]
+        for search, scores in zip(waiting, proposer(waiting), strict=True):
+            search.scores += scores
+    return [_concluded(search, single) for search in searches]
+
+
+def _concluded(search: Search, single: bool) -> list[Candidate]:
+    """A round blur may be right as far as it goes, and still differ by colour or over the frame."""
+    if single and search.stand_in is not None:
+        return [best(search.singles).candidate]
+    is_round = any(one.candidate.is_round and one.candidate.support > CONVINCING for one in search.scores)
+    if is_round and search.stand_in is not None and (colours := blur_by_colour(search.pyramid.channels())):
+        return [colours._replace(stand_in=search.stand_in, blend=Blend.of(is_exact=True))]
+    leader = search.leader.candidate
+    if _may_vary(search) and (leader.family == "gaussian" or not search.is_settled):
         # It explains the spectrum at least as well as one Gaussian.
-        support = max((one.candidate.support for one in singles if one.candidate.family == "gaussian"), default=0)
-        found.append(Candidate.of_lens(grid)._replace(support=support, in_light=leader.candidate.in_light))
-    if not leader.candidate.is_exact:
-        hint = best([one for one in singles if one.candidate.family == "shake"] or singles).candidate.kernel
-        # The spectrum cannot tell a path from its mirror image, and soft edges hardly can.
-        found += [Candidate.of_turn(way) for one in turning_fields(pyramid, hint) for way in (one, one.flip(2, 3))]
-        streaks = map(Candidate.of_turn, streak_fields(pyramid))
-        found += [one.for_highlights() if search.scorer.knows_black else one for one in streaks]
-    # Gains at different sizes cannot be compared, so a likely single kernel sets the size.
-    scores = search.scorer.scores(found, leader.level * (leader.confidence > LIKELY))
-    # In a sharp picture the marks are the scene's own, and the judge likes them shrunk to points.
-    least = min(GREAT_GAIN, search.odds - MAYBE_SHARP)
-    return [one for one in scores if one.candidate.fidelity != "log" or one.merit > least]
-
-
-def _is_clear(search: Search) -> bool:
-    return bool(search.scores) and search.leader.confidence >= AGREEMENT and search.leader.gain > CLEAR_GAIN
-
-
-def _is_unrivalled(search: Search) -> bool:
-    return bool(search.scores) and search.leader.candidate.support > UNRIVALLED and search.leader.gain > LEAST_GAIN
+        support = max((one.candidate.support for one in search.scores if one.candidate.family == "gaussian"), default=0)
+        if (grid := lens_field(search.pyramid)) is not None:
+            lens = Candidate.of_lens(grid)._replace(support=support, in_light=leader.in_light)
+            search.scores += search.scorer.scores([lens], _level(search))
+    return verdict(search)
 
 
 def _may_vary(search: Search) -> bool:
-    leader, frame = search.leader, search.pyramid.shape(0)
-    is_sure = leader.confidence >= AGREEMENT or (is_plainly_right(leader) and math.prod(frame) >= LARGE)
-    return (not is_sure or leader.candidate.family == "gaussian") and min(frame) >= SMALLEST_FIELD
+    return min(search.pyramid.shape(0)) >= SMALLEST_FIELD
+
+
+def _may_turn(search: Search) -> bool:
+    return _may_vary(search) and not search.leader.candidate.is_exact
+
+
+def _both_ways(grids: list[Tensor]) -> list[Candidate]:
+    """The spectrum cannot tell a path from its mirror image, and soft edges hardly can."""
+    return [Candidate.of_turn(way) for grid in grids for way in (grid, grid.flip(2, 3))]
+
+
+def _as_fields(search: Search, candidates: Iterable[Candidate]) -> list[Score]:
+    return search.scorer.scores(search.seen(candidates), _level(search))
+
+
+def _level(search: Search) -> int:
+    """Gains at different sizes cannot be compared, so a likely single kernel sets the size."""
+    single = best(search.singles)
+    return single.level * (single.confidence > LIKELY)
 
 
 def _every_depth(search: Search, fitted: Sequence[Candidate]) -> list[Candidate]:

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import adaptive_avg_pool2d, avg_pool2d, grid_sample
+from torch.nn.functional import adaptive_avg_pool2d, avg_pool2d
 
 from ...engine import tiles
 from ...engine.options import Options
 from ...engine.priors.tv import TotalVariationPrior
-from ...judge.greys import Greys, luma
+from ...judge.greys import Greys
 from ...judge.mixing import busyness, judged, level_for
 from ...judge.network import PLACE, by_place
 from ...tensors import patches
+from ...tensors.colour import luma
 from ...tensors.filters import block_mean, padded, resized
 from ...tensors.fourier import Shape
 from ..blur import support
@@ -79,7 +80,12 @@ class Scorer:
         if self._linear is not None or not candidates:
             return self.scores(candidates)
         kernel = candidates[0].kernel.to(self._source.like)[None, None]
-        lead = lead_of_light(self._picture, self._valid, kernel, self._source.tone, self._clipping)
+        # The channels share their curve, so the middle one, which is green, tells it at a third of the cost.
+        green, valid = (
+            None if one is None else one[:, one.shape[1] // 2, None] for one in (self._picture, self._valid)
+        )
+        assert green is not None
+        lead = lead_of_light(green, valid, kernel, self._source.tone, self._clipping)
         if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
             return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
         light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
@@ -100,7 +106,8 @@ class Scorer:
         return [found[n] for n in range(len(candidates))]
 
     def _scores(self, candidates: list[Candidate], crops: Crops, level: int) -> list[Score]:
-        count, kernels = len(crops.grey), [_kernels_at(one, crops.middles, level) for one in candidates]
+        grids = (one.kernel[None, None] if one.grid is None else one.grid for one in candidates)
+        count, kernels = len(crops.grey), [support.at_places(grid, crops.middles, level) for grid in grids]
         side, valid = max(kernel.shape[-1] for kernel in kernels), crops.valid
         source = self._source._replace(
             pixels=crops.grey.repeat(len(candidates), 1, 1, 1),
@@ -108,9 +115,7 @@ class Scorer:
         )
         # On a crop, a field is the kernel at its middle.
         models = [
-            one._replace(kernel=kernel, grid=None, by_channel=None)
-            .model(source, self._clipping)
-            ._replace(shadow_error=0)
+            one._replace(kernel=kernel, grid=None, by_channel=None).model(source, self._clipping)
             for one, own in zip(candidates, kernels, strict=True)
             for kernel in padded(own, (side, side))
         ]
@@ -146,8 +151,7 @@ class Scorer:
         if self._valid is not None:
             valid = patches.cut_out(self._valid, corners, patch)[0].all(0)[:, None].to(like.device)
             grey, valid = torch.where(valid, grey, 0), block_mean(valid.to(like), 2**level) > 0.99
-        middles = (2 * like.new_tensor(corners) + like.new_tensor(patch)) / like.new_tensor(frame) - 1
-        return Crops(block_mean(grey, 2**level), valid, middles.flip(1))
+        return Crops(block_mean(grey, 2**level), valid, patches.middles(corners, patch, frame, like))
 
     def _busiest(self, frame: Shape, patch: Shape) -> list[Shape]:
         step = PLACE << self._map_level
@@ -160,18 +164,6 @@ class Scorer:
             y, x = divmod(int(means[top:bottom, left:right].argmax()), right - left)
             corners.append((min((top + y) * step, frame[0] - patch[0]), min((left + x) * step, frame[1] - patch[1])))
         return corners
-
-
-def _kernels_at(candidate: Candidate, middles: Tensor, level: int) -> Tensor:
-    """(P, 1, side, side), halved `level` times."""
-    grid = (candidate.kernel[None, None] if candidate.grid is None else candidate.grid).to(middles)
-    taps = grid_sample(
-        grid.flatten(2).movedim(2, 0)[None], middles[None, None], padding_mode="border", align_corners=False
-    )
-    kernels = padded(taps[0, :, 0].T.reshape(-1, 1, *grid.shape[2:]), (max(grid.shape[2:]) | 1,) * 2)
-    for _ in range(level):
-        kernels = support.halved(kernels)
-    return kernels
 
 
 def best(scores: Sequence[Score]) -> Score:

@@ -1,12 +1,21 @@
 """What the search knows of one picture so far."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from torch import Tensor
+
+from ..blur.candidates import Candidate
+from ..blur.local_spectra import WRONG_LOSS, LocalSpectra
 from ..blur.pyramid import Pyramid
 from .scoring import Score, Scorer, best
 
 LIKELY, GREAT_GAIN = 0.75, 3.0  # a confidence and a gain in dB, which a wrong blur rarely reaches together
 LEAST_GAIN = 0.25  # in dB
+# Once the leader has this confidence and gain, later proposers add 0.02 dB on the survey's mean (docs/blind.md).
+SETTLED, SETTLED_GAIN = 0.8, 2.0
+UNRIVALLED = 1.3  # the spectrum's support, in dB, which settles it too
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
 SHARPNESS_PRICE = 2.0  # past even odds, any blur must
@@ -22,6 +31,31 @@ class Search:
     @property
     def leader(self) -> Score:
         return best(self.scores)
+
+    @property
+    def singles(self) -> list[Score]:
+        return [one for one in self.scores if one.candidate.grid is None]
+
+    @property
+    def stand_in(self) -> Tensor | None:
+        """The best single kernel, if it helps."""
+        return single.candidate.kernel if self.helps(single := best(self.singles)) else None
+
+    @property
+    def is_settled(self) -> bool:
+        """The one rule for when to stop."""
+        if not self.scores:
+            return False
+        is_unrivalled = self.leader.candidate.support > UNRIVALLED and self.leader.gain > LEAST_GAIN
+        return is_unrivalled or (self.leader.confidence >= SETTLED and self.leader.gain > SETTLED_GAIN)
+
+    def seen(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        """The one veto: a blur must be seen in the spectrum, whatever the judge would make of its result."""
+        return [one for one in candidates if self._spectra.lead(one.kernel, one.grid) > -WRONG_LOSS]
+
+    @cached_property
+    def _spectra(self) -> LocalSpectra:
+        return LocalSpectra(self.pyramid)
 
     def helps(self, score: Score) -> bool:
         """A shake that gains far more than any round blur is no lens's softness, and no soft background."""

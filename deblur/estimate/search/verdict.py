@@ -1,7 +1,5 @@
 """From all the scores of one picture to the few candidates that are solved, or to none."""
 
-from torch import Tensor
-
 from ...judge.mixing import AGREEMENT, Blend
 from ..blur.candidates import GENTLE, Candidate
 from .scoring import Score, Scorer, best, complements
@@ -12,8 +10,8 @@ NOTHING_HELPED = "nothing that was tried made it better"
 WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a blur, and --region tries one part"
 
 
-def verdict(search: Search, stand_in: Tensor | None) -> list[Candidate]:
-    scores = _with_other_solves(search.scorer, search.scores)
+def verdict(search: Search) -> list[Candidate]:
+    stand_in, scores = search.stand_in, _with_other_solves(search.scorer, search.scores)
     search.scores = search.scores + scores
     if not search.helps(leader := best(scores)):
         return [Candidate.none(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))]
