@@ -169,12 +169,14 @@ def test_every_solver_reaches_the_same_picture(solver):
     assert psnr(restore(blurred, GAUSSIAN, solver=solver).image, sharp) > psnr(limit, sharp) - 0.8
 
 
-def test_the_default_sequences_meet_the_papers_conditions():
-    solver, far = SCHEDULES["l2"].solver, 10**24
-    assert far * solver.alpha(far) == pytest.approx(2 * solver.alpha(1))  # harmonic: tends to 0, with an infinite sum
-    assert solver.xi(far) / solver.alpha(far) < 1e-5
-    assert solver.phi == 0  # summable
-    assert 0 < solver.beta < 1 - solver.alpha(1)
+@pytest.mark.parametrize("name", SCHEDULES)
+def test_the_presets_do_without_the_papers_pull_and_its_curb_on_the_inertia(name):
+    solver, most = SCHEDULES[name].solver, SCHEDULES[name].most
+    assert sum(map(solver.alpha, range(1, most + 1))) < 1e-6 and solver.phi == 0
+    # So on A = 0 each step is the one before it times θ, however long.
+    still, start = vi.Problem(lambda x: 1e-30 * x), torch.zeros(1, 1).double()
+    change = solver.solve(still, start, start + 1e4, max_iterations=4, tolerance=0).history.change[:, 0]
+    torch.testing.assert_close(change, 1e4 * solver.theta ** torch.arange(1.0, 5).double(), rtol=1e-5, atol=0)
 
 
 @pytest.mark.parametrize("solver", ["itsegm", "egm"])
