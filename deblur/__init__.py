@@ -4,22 +4,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import kernels, transforms, vi
+    from . import kernels, paper, transforms, vi
     from .blur import Blur
+    from .denoiser import Denoiser
     from .metrics import snr
     from .nn import Deblur
     from .plan import Plan
+    from .reconstruction import reconstruct
     from .restoration import Result, estimate_kernel, examine, restore, sharpness
 
 __version__ = "0.1.0"
 __all__ = [
     "Blur",
     "Deblur",
+    "Denoiser",
     "Plan",
     "Result",
     "estimate_kernel",
     "examine",
     "kernels",
+    "paper",
+    "reconstruct",
     "restore",
     "sharpness",
     "snr",
@@ -31,7 +36,9 @@ __all__ = [
 _HOMES = {
     "Blur": "blur",
     "Deblur": "nn",
+    "Denoiser": "denoiser",
     "Plan": "plan",
+    "reconstruct": "reconstruction",
     "Result": "restoration",
     "estimate_kernel": "restoration",
     "examine": "restoration",

@@ -11,11 +11,14 @@ from torch import Tensor
 from . import vi
 from .blur import KernelModule
 from .choices import ESTIMATED, SOLVERS
+from .denoiser import Denoiser
 from .engine.options import Options as Options
 from .engine.options import Region
 from .engine.priors.base import PriorChoice
+from .engine.priors.denoising import Denoising
 from .engine.priors.named import PRIORS
 from .engine.priors.penalty import Penalty, UsersPenalty
+from .engine.priors.sparsity import Sparsity
 from .estimate.input import Access
 from .estimate.input import Input as Input
 from .kernels.field import Field, middle_of, trimmed
@@ -23,9 +26,13 @@ from .kernels.specs import Spec
 from .tensors import arrays
 from .tensors.arrays import Array
 from .tensors.colour import ToneCurve
+from .tensors.units import thinned
 from .tensors.varying import PlacedGrid
 
 Blurring = Array | Field | KernelModule | str | None  # whatever may stand for a kernel
+
+
+UNLIKE_UNITS = 8  # half the ratio of the nearest two scales, 8 and 12 bits
 
 
 class Source(NamedTuple):
@@ -79,6 +86,8 @@ def accept(
     if not has_plan:  # a plan has a mask of its own
         require_finite(batch, sharp, valid, may_sync)
 
+    sharp = None if sharp is None else in_units_of(batch, sharp, valid, may_sync)
+
     used = field = None
     if isinstance(kernel, Field):
         if volume:
@@ -92,7 +101,7 @@ def accept(
         arrays.kernel_for(batch, used)
 
     has_tone_curve = batch.dtype in (torch.uint8, torch.uint16)
-    white = file.white or (float(torch.iinfo(batch.dtype).max) if has_tone_curve else 1.0)
+    white = file.white or arrays.white_of(batch.dtype)
     reads_pixels = (must_read or not batch.is_floating_point()) and arrays.is_readable(batch, may_sync)
     like = torch.ones((1,) * batch.ndim, dtype=dtype, device=device)
     accepted = Input(
@@ -150,7 +159,7 @@ def checked_prior(
 ) -> PriorChoice:
     """Also checks the keywords that go with it, which needs no picture."""
     if not callable(prior) and not (isinstance(prior, str) and prior in PRIORS):
-        raise ValueError(f"prior must be a function or one of {', '.join(PRIORS)}; got {prior!r}")
+        raise ValueError(f"prior must be a function, a Denoiser or one of {', '.join(PRIORS)}; got {prior!r}")
     if not isinstance(solver, vi.Solver) and solver not in SOLVERS:
         raise ValueError(f"solver must be a vi.Solver or one of {', '.join(SOLVERS)}; got {solver!r}")
     if constraint is not None and not isinstance(constraint, vi.LevelSet):
@@ -163,7 +172,13 @@ def checked_prior(
         raise ValueError(f"linear must be True, False or None, got {linear!r}")
     if not isinstance(amount, (int, float, Real)) or not 0 <= amount <= 1:
         raise ValueError(f"amount must be a number from 0 to 1, got {amount!r}")
-    chosen = PRIORS[prior] if isinstance(prior, str) else UsersPenalty(prior)
+    chosen: PriorChoice
+    if isinstance(prior, str):
+        chosen = PRIORS[prior]
+    else:
+        chosen = Denoising(prior) if isinstance(prior, Denoiser) else UsersPenalty(prior)
+    if isinstance(chosen, Sparsity) and not isinstance(constraint, (vi.Box, type(None))):
+        raise ValueError("the ℓ₁ prior keeps to boxes, and takes no other constraint than a vi.Box")
     chosen.check(solver != "itsegm" or constraint is not None, noise, volume)
     photons = chosen.counts_photons or isinstance(noise, str)
     if constraint is not None and photons:
@@ -206,6 +221,25 @@ def require_finite(batch: Tensor, reference: Tensor | None, valid: Tensor | None
             continue
         if valid is None or not arrays.is_finite(torch.where(valid, values, 0), may_sync):
             raise ValueError(f"the {name} holds NaN or infinite values; mask= can leave such pixels out")
+
+
+def in_units_of(batch: Tensor, reference: Tensor, valid: Tensor | None, may_sync: bool) -> Tensor:
+    """A blur keeps the mean, so that tells whether the reference has the picture's units, or its own type's."""
+    factor, dtype = arrays.white_of(batch.dtype) / arrays.white_of(reference.dtype), arrays.working_dtype(batch.dtype)
+    if not (arrays.is_readable(batch, may_sync) and arrays.is_readable(reference, may_sync)):
+        return reference if factor == 1 else reference.to(dtype) * factor
+    ours, theirs = (thinned(one.detach(), 2**22).to(dtype) for one in (batch, reference))
+    if valid is not None:
+        ours, theirs = (one.masked_fill(~thinned(valid, 2**22).to(one.device), torch.nan) for one in (ours, theirs))
+    if not all(
+        one.nanmean() > one.abs().nanmean() / 2 for one in (ours, theirs)
+    ):  # the mean of signed data says little
+        return reference
+    ratio = float(ours.nanmean()) / float(theirs.nanmean())
+    factor = min(1, factor, key=lambda one: abs(math.log(ratio / one)))
+    if not 1 / UNLIKE_UNITS < ratio / factor < UNLIKE_UNITS:
+        raise ValueError(f"the reference is in other units: the picture's mean is {ratio:.3g} times its own")
+    return reference if factor == 1 else reference.to(dtype) * factor
 
 
 def _checked_region(region: Region, batch: Tensor) -> Region:

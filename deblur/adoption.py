@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import torch
 from torch import Tensor
 
 from .accept import require_finite
@@ -12,8 +11,6 @@ from .engine.options import Options
 from .estimate.input import Access, Input
 from .plan import Plan
 from .tensors import arrays
-
-WHITES = {torch.uint8: 255, torch.uint16: 65535}
 
 
 def adopted(plans: Plan | Sequence[Plan], source: Input, options: Options) -> list[Plan]:
@@ -50,8 +47,8 @@ def _for(plan: Plan, source: Input, options: Options) -> Plan:
     ):
         if clashes and plan.blur != "none":
             raise ValueError(f"the plan was not made for {what}; give examine the same keywords")
-    factor = WHITES.get(source.pixels.dtype, 1) / WHITES.get(plan.dtype, 1)
-    has_levels = factor < 1 and source.pixels.dtype not in WHITES and (main.tone or main.clipping) is not None
+    factor = arrays.white_of(source.pixels.dtype) / arrays.white_of(plan.dtype)
+    has_levels = factor < 1 and not source.has_tone_curve and (main.tone or main.clipping) is not None
     if has_levels and arrays.known_true(source.pixels > 8, source.access >= Access.FAULTS):
         raise ValueError(f"the plan is for {plan.dtype}, and serves another type only if that runs from 0 to 1")
 

@@ -164,9 +164,9 @@ def _downscale(source: Input, model: Model) -> tuple[int, int]:
     pixels, frame = source.pixels, tuple(source.pixels.shape[2:])
     if pixels.dtype != torch.uint8 or pixels.shape[1:-2] != (3,) or model.kernel.shape[1] > 1:
         return 1, 1
-    if math.prod(frame) >= coarse_to_fine.LARGE and model.fidelity != "poisson":
-        if arrays.known_true(passband_of(model, frame) < coarse_to_fine.NARROW, may_sync=True):
-            return 2, 2
+    is_large = math.prod(frame) >= coarse_to_fine.LARGE
+    if is_large and arrays.known_true(passband_of(model, frame) < coarse_to_fine.NARROW, may_sync=True):
+        return 2, 2
     return 1, 2 if model.family in ("shake", "turn") or model.fidelity == "log" else 1
 
 

@@ -21,6 +21,8 @@ from .metrics import snr_of
 from .plan import Plan
 from .tensors import arrays
 
+DIVERGED = "the solver diverged; use a smaller step, or the default solver"
+UNSETTLED = "the penalty's minimum was not reached; a kink needs a small constant inside, and ‖x‖₁ is prior='l1'"
 OVERFLOW = "samples outgrow the picture's integer type and are clipped; to measure them, convert it to floats first"
 
 
@@ -42,9 +44,11 @@ class Restored(NamedTuple):
     def notes(self, plans: Sequence[Plan], source: Input, options: Options) -> list[tuple[str, ...]]:
         counted = [options.applied_to(plan.models[0]).fidelity == "poisson" for plan in plans]
         lost = self.trace.overflowed.tolist() if source.access == Access.PIXELS and any(counted) else [0] * len(plans)
+        is_sought = options.prior.schedule == "penalty" and not options.iterations
+        settled = self.trace.settled.tolist() if is_sought else [True] * len(plans)
         return [
-            plan.notes + (f"{count:,} {OVERFLOW}",) * bool(count and is_counted)
-            for plan, count, is_counted in zip(plans, lost, counted, strict=True)
+            plan.notes + (f"{count:,} {OVERFLOW}",) * bool(count and is_counted) + (UNSETTLED,) * (not is_settled)
+            for plan, count, is_counted, is_settled in zip(plans, lost, counted, settled, strict=True)
         ]
 
 
@@ -61,7 +65,7 @@ def executed(source: Input, options: Options, plans: Sequence[Plan], progress: P
         ]
         whole = parts[0] if len(parts) == 1 else _in_order(parts, [n for group in groups for n in group])
     if arrays.known_true(whole.trace.diverged, source.access >= Access.FAULTS):
-        raise RuntimeError("the solver diverged; use a smaller step, or the default solver")
+        raise RuntimeError(DIVERGED)
     return whole
 
 

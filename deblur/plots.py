@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import font_manager
@@ -13,9 +14,11 @@ from matplotlib.ticker import MaxNLocator
 PANEL = 3.6  # inches
 
 
-def rendered(figure: Figure, suffix: str) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format=suffix.lstrip(".").lower(), dpi=110)
+def rendered(figure: Figure, suffix: str, mark: str = "deblur") -> bytes:
+    """`mark` goes into the file's metadata, as plain bytes."""
+    file, format = io.BytesIO(), suffix.lstrip(".").lower()
+    options: dict[str, Any] = {"pil_kwargs": {"comment": mark}} if format[0] == "j" else {"metadata": {"Title": mark}}
+    figure.savefig(file, format=format, dpi=110, **options)
     return file.getvalue()
 
 
@@ -24,7 +27,7 @@ def restoration(
     pictures: Mapping[str, np.ndarray],
     kernel: np.ndarray,
     blur: str,
-    curve: tuple[str, Sequence[float]],
+    curves: tuple[str, Mapping[str, Sequence[float]]],
     input_snr: float | None,
     depth: float | None = None,
 ) -> Figure:
@@ -33,7 +36,7 @@ def restoration(
     With a voxel's relative `depth`, the pictures are volumes.
     """
     columns = len(pictures) + 1 + (kernel.ndim == 4)
-    figure = Figure((PANEL * columns, PANEL + 0.6), layout="constrained")
+    figure = Figure((PANEL * (columns + 0.4 * (len(curves[1]) > 1)), PANEL + 0.6), layout="constrained")
     figure.suptitle(_text(name), parse_math=False)
     grid = figure.add_gridspec(2, columns)
     for column, (title, picture) in enumerate(pictures.items()):
@@ -53,7 +56,7 @@ def restoration(
         figure.add_subplot(grid[0, -1]), f"kernel: {blur}", shown if shown.ndim == 2 else views(shown, depth), "nearest"
     )
     axes = figure.add_subplot(grid[1, -1])
-    _draw_curves(axes, curve[0], {"restored": curve[1]}, input_snr, marker=".")
+    _draw_curves(axes, *curves, input_snr, marker=".")
     return figure
 
 

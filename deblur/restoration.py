@@ -1,6 +1,7 @@
 """`restore`: the way of a picture, from a user's array to a result of the same kind."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -41,7 +42,7 @@ class Result(Generic[Kind]):
     """Every array has the kind of the input: tensor or NumPy array. For a PIL image, `image` alone is one too."""
 
     image: Kind
-    kernel: Kind  # scaled to sum to one
+    kernel: Kind  # scaled to sum to one; None from `reconstruct`
     noise: Kind  # in the picture's units; one per picture for a batch
     iterations: Kind  # likewise
     history: History[Kind]
@@ -79,9 +80,9 @@ def restore(
         kernel: the blur: (h, w), (C, h, w), (B, 1 or C, h, w), a `kernels.Field`, a `Blur`, or a spec such as
             "motion:11,30". By default it is estimated, and a picture that is sharp, or has a sharp subject, comes back
             unchanged. "defocus" undoes depth of field too, and "shake" and "stars" insist on those.
-        prior: "tv", "learned", "points" for stars on a smooth background, or "none" for the paper's operator alone.
-            Or your own convex, differentiable penalty from (B, C, H, W) to (B,), in the picture's units:
-            the result then minimises ½‖Dx − v‖² + strength · penalty(x).
+        prior: "tv", "learned", "points" for stars on a smooth background, "l1" for points on black, or "none" for
+            the paper's operator alone. Or a `Denoiser`, or your own convex, differentiable penalty from (B, C, H, W) to
+            (B,), in the picture's units: the result then minimises ½‖Dx − v‖² + strength · penalty(x).
         noise: its standard deviation in the picture's units, one or one per picture; or "poisson" for
             photon noise, with the camera's gain and offset estimated. By default it is estimated.
         strength: a factor on the prior's weight, one or one per picture. Larger is smoother.
@@ -134,7 +135,9 @@ def restore(
         has_plan=plan is not None,
     )
     plans = plans_for(source, options, _silent) if plan is None else adopted(plan, source, options)
-    found, is_batch = executed(source, options, plans, _silent), pixels.ndim == source.pixels.ndim
+    is_batch = pixels.ndim == source.pixels.ndim
+    with nullcontext() if isinstance(pixels, Tensor) else torch.no_grad():  # a denoiser's weights may want gradients
+        found = executed(source, options, plans, _silent)
 
     def per_picture(values: list[Any]) -> Any:
         return tuple(values) if is_batch else values[0]
@@ -218,7 +221,8 @@ def estimate_kernel(image: Kind | PIL.Image.Image) -> Kind:
 def sharpness(image: Kind | PIL.Image.Image) -> Kind:
     """One number for each picture, with no search for its blur. Larger is sharper.
 
-    It runs from −1 to 1. Above 0 a photograph is sharp, or has a sharp subject. Of the shots of one scene, the largest is the best.
+    It runs from −1 to 1. Above 0 a photograph is sharp, or has a sharp subject. Of the shots of one scene, the
+    largest is the best.
     """
     source, options = accept(pixels := pillow.as_array(image), mask=pillow.mask_of(image, None))
     scores = source.like.new_tensor(sharpnesses(source, options))

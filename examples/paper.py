@@ -1,14 +1,12 @@
-"""The paper's experiment: a 7x7 Gaussian blur, and the SNR after each iteration of Algorithm 3.2."""
+"""The paper's Example 5.3: a 7x7 Gaussian blur, no prior, and the SNR after each iteration of four methods."""
 
 import skimage.data
-import torch
 from show import show
 
 import deblur
 
-torch.manual_seed(0)
-sharp, kernel = torch.tensor(skimage.data.camera()[40:296, 130:386]) / 255, deblur.kernels.gaussian(7, 4.0)
-blurred = deblur.Blur(kernel, "reflect")(sharp) + 0.003 * torch.randn_like(sharp)
-result = deblur.restore(blurred, kernel, reference=sharp)
-assert result.history.snr[-1] > result.history.snr[0] + 1
-show({"original": sharp, "blurred": blurred, "restored": result.image}, result.history.snr)
+sharp = skimage.data.camera()[60:188, 170:298] / 255
+runs = deblur.paper.example_5_3(sharp, ["7.1", "7.3", "7.4", "3.2"], iterations=300)
+curves = {f"Algorithm {name}": run.history.snr for name, run in runs.items()}
+assert curves["Algorithm 3.2"][-1] > curves["Algorithm 7.1"][-1] + 5
+show({"original": sharp, "Algorithm 7.4": runs["7.4"].image, "Algorithm 3.2": runs["3.2"].image}, curves)

@@ -33,7 +33,11 @@ def test_example_scripts_hold_their_claims_and_are_on_the_site(script, tmp_path,
     ).read_text()
 
 
-@pytest.mark.parametrize("name", [deblur.restore, deblur.kernels.Field], ids=lambda name: name.__name__)
+@pytest.mark.parametrize(
+    "name",
+    [deblur.restore, deblur.reconstruct, deblur.paper.example_5_3, deblur.kernels.Field],
+    ids=lambda name: name.__name__,
+)
 def test_docstring_examples_run(name):
     (example,) = doctest.DocTestFinder(recurse=False).find(name)
     assert example.examples and not doctest.DocTestRunner().run(example).failed

@@ -194,6 +194,35 @@ def test_a_constraint_binds_and_is_met_by_the_solver_itself(solver):
     assert misfit(image) < misfit(0.9 * free)  # better than projecting afterwards
 
 
+PAPERS_OWN = [vi.InertialTwoSubgradient(), vi.InertialTwoSubgradient(0.1, 0.5, 2.0, beta=0.3), vi.CaoGuo(), vi.MaWang()]
+PAPERS_OWN += [vi.ShehuIyiola(), vi.YangLiu(), vi.ProjectedGradient(0.3), vi.Extragradient(0.3)]
+PAPERS_OWN += [vi.SubgradientExtragradient(0.3), vi.TwoSubgradient(0.3)]
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": "poisson"}, {"constraint": vi.Box(0, 900)}], ids=str)
+@pytest.mark.parametrize("solver", PAPERS_OWN, ids=lambda solver: type(solver).__name__)
+def test_every_solver_improves_the_picture_with_the_papers_parameters_or_a_users(solver, options):
+    sharp, light = photograph(1000 * camera(60), noise=0)
+    blurred = np.random.default_rng(0).poisson(light).astype(np.float32)
+    assert (
+        psnr(restore(blurred, GAUSSIAN, solver=solver, iterations=14, **options).image, sharp)
+        > psnr(blurred, sharp) + 1
+    )
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [("uint8", "float32"), ("float32", "uint8"), ("uint16", "uint8")])
+def test_a_reference_in_its_own_types_units_is_converted_and_one_in_others_is_refused(ours, theirs):
+    def scaled(picture, dtype):
+        return (picture.clip(0, 1) * (1 if dtype == "float32" else np.iinfo(dtype).max)).astype(dtype)
+
+    sharp, blurred = photograph(camera(60))
+    expected = restore(blurred, GAUSSIAN, reference=sharp, linear=False).history.snr[-1]
+    result = restore(scaled(blurred, ours), GAUSSIAN, reference=scaled(sharp, theirs), linear=False)
+    assert result.history.snr[-1] == pytest.approx(expected, abs=0.5)
+    with pytest.raises(ValueError, match="reference is in other units"):
+        restore(blurred, GAUSSIAN, reference=4095 * sharp)
+
+
 def test_a_box_constraint_is_met_and_helps():
     sharp, blurred = photograph((camera(54) > 0.4).astype(np.float32))
     free, boxed = (restore(blurred, GAUSSIAN, constraint=constraint).image for constraint in (None, vi.Box(0, 1)))
@@ -224,7 +253,7 @@ def test_a_box_constraint_is_met_and_helps():
         (torch.ones(9, 9), GAUSSIAN, {"reference": torch.ones(8, 9)}, "reference"),
         (torch.ones(9, 9), GAUSSIAN, {"region": (0, 0, 4.5, 4)}, "four whole numbers"),
         (torch.ones(9, 9), GAUSSIAN, {"region": (6, 0, 4, 4)}, "inside the 9x9"),
-        (torch.ones(9, 9), GAUSSIAN, {"prior": "l1"}, "prior"),
+        (torch.ones(9, 9), GAUSSIAN, {"prior": "l2"}, "prior"),
         (torch.ones(9, 9), GAUSSIAN, {"solver": "adam"}, "solver"),
         (torch.ones(9, 9), GAUSSIAN, {"noise": -1}, "noise"),
         (torch.ones(9, 9), GAUSSIAN, {"strength": 0}, "strength"),

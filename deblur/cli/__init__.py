@@ -5,13 +5,14 @@ from contextlib import closing
 
 from ..files.errors import FileError
 from .arguments import parse
-from .machines import Rank, ask_for_huge_pages
+from .machines import Rank, ask_for_huge_pages, fill_closed_streams
 from .report import Report
 from .tasks import make_job
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 if any file failed, or 2 for a wrong command."""
+    fill_closed_streams()
     flags = parse(argv)
     ask_for_huge_pages()
     rank = Rank.of_this_process()
@@ -29,6 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         report.totals()
     except FileError as error:
         report.error(error)
+    except OSError as error:  # such as a folder that may not be entered
+        report.error(FileError(error.filename or ", ".join(flags.inputs[:3]), str(error.strerror)))
     except KeyboardInterrupt:
         report.note("interrupted; the same command resumes")
         return 130

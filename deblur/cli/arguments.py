@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 import re
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +28,7 @@ class Flags:
     simulate: bool
     reference: Path | None
     prior: str
-    solver: str
+    solvers: tuple[str, ...]  # the first one's result is saved
     noise: float | str | None
     strength: float
     iterations: int | None
@@ -42,6 +43,7 @@ class Flags:
     device: str | None
     plot: str | None  # as typed, since a last slash marks a folder
     save_kernel: str | None
+    history: str | None
     plans: Path | None
     amount: float
     exact: bool
@@ -56,17 +58,30 @@ class Parser(argparse.ArgumentParser):
 
 def parse(argv: Sequence[str] | None) -> Flags:
     parser = _parser()
-    given = parser.parse_intermixed_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    # argparse forgets the `--` that ends the flags, once those are mixed with the names.
+    end = words.index("--") if "--" in words else len(words)
+    given = parser.parse_intermixed_args(
+        words[:end] + [f"./{name}" if name[:1] == "-" else name for name in words[end + 1 :]]
+    )
     given.blur = given.blur or (PAPER_BLUR if given.simulate else "auto")
     if given.simulate and given.reference:
         parser.error("--simulate takes IMAGE itself as the reference, so leave out --reference")
-    if given.prior == "learned" and given.solver != "itsegm":
+    if given.prior == "learned" and given.solvers != ("itsegm",):
         parser.error("--prior learned has its own iteration, so leave out --solver")
     if given.prior == "learned" and given.noise == "poisson":
         parser.error("--prior learned has seen only photographs, so leave out --noise poisson")
+    if given.prior == "l1" and given.noise == "poisson":
+        parser.error("--prior l1 goes with Gaussian noise; for --noise poisson, the prior is points")
+    if given.linear and (given.noise == "poisson" or given.prior == "points"):
+        parser.error("photon counts are light already, so leave out --linear")
+    if given.prior == "learned" and isinstance(given.blur, Spec) and given.blur.family == "widefield":
+        parser.error("--prior learned has seen only flat photographs, and takes no --blur widefield")
+    if len(given.solvers) > 1 and not (given.simulate or given.reference):
+        parser.error("several solvers are compared by their SNR, so give --simulate or --reference")
     if given.prior == "points" and isinstance(given.noise, float) and not given.simulate:
         parser.error("--prior points measures the photon noise itself, so leave out --noise")
-    for flag in "output", "simulate", "reference", "plot", "save_kernel", "plans":
+    for flag in "output", "simulate", "reference", "plot", "save_kernel", "history", "plans":
         if given.check and getattr(given, flag):
             parser.error(f"--check restores and writes nothing, so leave out --{flag.replace('_', '-')}")
     if given.check and given.blur != "auto":
@@ -105,7 +120,10 @@ def _parser() -> Parser:
     add = parser.add_argument_group("restoring").add_argument
     add("--blur", type=_blur, metavar="SPEC", help=f"{BLURS} (default: auto)")
     add(
-        "--prior", choices=PRIORS, default="tv", help="learned is sharper and slower; points is for stars (default: tv)"
+        "--prior",
+        choices=PRIORS,
+        default="tv",
+        help="learned is sharper and slower; points is for stars, l1 for points on black (default: tv)",
     )
     add("--strength", type=positive(float), default=1.0, metavar="X", help="larger is smoother (default: 1)")
     add(
@@ -141,7 +159,14 @@ def _parser() -> Parser:
         help="a picture that is black where pixels are no data; those stay as they are",
     )
     add("--voxel", type=_voxel, metavar="Z,XY", help="a volume's sample spacing in micrometres (default: the file's)")
-    add("--solver", choices=SOLVERS, default="itsegm", metavar="NAME", help=f"{', '.join(SOLVERS)} (default: itsegm)")
+    add(
+        "--solver",
+        dest="solvers",
+        type=_solvers,
+        default="itsegm",
+        metavar="A[,B]",
+        help=f"{', '.join(SOLVERS)}; several are compared (default: itsegm)",
+    )
     add("--iterations", type=positive(int), metavar="N", help="default: stop by itself")
 
     add = parser.add_argument_group("inspecting").add_argument
@@ -151,7 +176,8 @@ def _parser() -> Parser:
         action="store_true",
         help=f"take IMAGE as sharp: blur it ({PAPER_BLUR} or --blur), add noise (0.01 or --noise), restore, report SNR",
     )
-    add("--reference", type=Path, metavar="FILE", help="the sharp picture, to report SNR per iteration")
+    add("--reference", type=Path, metavar="PATH", help="the sharp picture, or a folder of them, to report SNR and SSIM")
+    add("--history", metavar="PATH", help="a file or a folder: write each iteration's SNR, residual and step as CSV")
     add("--plot", metavar="PATH", help="a file or a folder: draw the pictures, the change, the blur and the curve")
     add("--save-kernel", metavar="PATH", help="a file or a folder: write the kernel, or as .npz a field")
     add("--json", action="store_true", help="print one JSON record per file")
@@ -191,6 +217,13 @@ def positive(kind: type[int] | type[float], or_zero: bool = False) -> Callable[[
         return kind(number)
 
     return convert
+
+
+def _solvers(text: str) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(name.strip() for name in text.split(",")))
+    if unknown := [name for name in names if name not in SOLVERS]:
+        raise argparse.ArgumentTypeError(f"{unknown[0]!r} is not one of {', '.join(SOLVERS)}")
+    return names
 
 
 def _share(text: str) -> float:

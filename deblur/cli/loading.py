@@ -1,17 +1,19 @@
 """Reading a task's files: the picture, its kernel, its mask and its reference."""
 
+import errno
+import os
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from .. import kernels
+from ..accept import in_units_of
 from ..choices import ESTIMATED
 from ..files import pictures
-from ..files.atomic import require_writable
+from ..files.atomic import EXISTS, require_writable
 from ..files.convert import agreed_white, require_room
 from ..files.errors import naming
 from ..files.page import Page, Picture, Volume
@@ -33,6 +35,7 @@ class Loaded:
     task: Task
     picture: Picture
     parts: list[Part]
+    encoded: bytes | None = None  # a lossy file's own bytes, for a result that needs no change
 
 
 def given_kernel(flags: Flags) -> KernelFile | None:
@@ -47,11 +50,11 @@ def given_kernel(flags: Flags) -> KernelFile | None:
 
 def load(task: Task, flags: Flags, given: KernelFile | None) -> Loaded:
     volume = _is_widefield(flags) or (given is not None and isinstance(given.kernel, Tensor) and given.kernel.ndim == 3)
-    picture = pictures.read(task.source, flags.max_pixels, RAISE_LIMIT, volume)
+    picture, encoded = _read(task.source, flags, volume)
     if not flags.check:
-        _require_outputs(task, picture)
+        _require_outputs(task, picture, flags.overwrite)
     pages = picture.pages
-    references = _references(flags.reference, pages, flags, volume) if flags.reference else None
+    references = _references(task.reference, pages, flags, volume) if task.reference else None
     masks = _masks(flags.mask, pages, flags, volume) if flags.mask else [None] * len(pages)
     with naming(task.source):
         if isinstance(flags.noise, float) and flags.noise >= 1 and pages[0].colour.dtype.kind != "f":
@@ -94,7 +97,8 @@ def load(task: Task, flags: Flags, given: KernelFile | None) -> Loaded:
                     voxel,
                     own,
                     film=film,
-                    notes=remarks + _notes(own[0], values, flags),
+                    notes=[*(f"{flags.blur}: {note}" for note in (given.notes if given else ())), *remarks]
+                    + _notes(own[0], values, flags),
                 )
             )
         if (
@@ -105,13 +109,27 @@ def load(task: Task, flags: Flags, given: KernelFile | None) -> Loaded:
             raise ValueError(
                 "the mask leaves no data" if flags.mask else "the picture holds NaN or no-data values only"
             )
-    return Loaded(task, picture, parts)
+    return Loaded(task, picture, parts, encoded)
 
 
-def _require_outputs(task: Task, picture: Picture) -> None:
+def _read(path: Path, flags: Flags, volume: bool) -> tuple[Picture, bytes | None]:
+    def state() -> tuple[int, ...]:
+        return (status := path.stat()).st_ino, status.st_size, status.st_mtime_ns
+
+    with naming(path):
+        before, picture = state(), pictures.read(path, flags.max_pixels, RAISE_LIMIT, volume)
+        encoded = path.read_bytes() if picture.lossy and not picture.turned and not flags.check else None
+        if state() != before:
+            raise ValueError("it changed while it was read")
+    return picture, encoded
+
+
+def _require_outputs(task: Task, picture: Picture, overwrite: bool) -> None:
     for path in task.outputs:
         with naming(path, "cannot be written: "):
             require_writable(path)
+            if path == task.plot and not overwrite and os.path.lexists(path) and not task.has_own_plot:
+                raise FileExistsError(errno.EEXIST, EXISTS)
     with naming(task.target, "cannot be written: "):
         require_room(picture, task.format_for(picture.format))
 
@@ -187,6 +205,9 @@ def _rescaled_like(reference: Page, page: Page) -> Page:
         raise ValueError(f"its shape is {reference.colour.shape}, but the picture's is {page.colour.shape}")
     white, reference_white = agreed_white(page), agreed_white(reference)
     factor = white / reference_white if white and reference_white else 1
-    like = arrays.as_tensor(page.colour[:1, :1], "picture").dtype
-    colour = arrays.cast(torch.from_numpy(reference.colour * np.float64(factor)), like).numpy()
-    return replace(page, colour=colour, alpha=None)
+    ours, theirs = (tensor_of([one], False)[None] for one in (page.colour, reference.colour * np.float64(factor)))
+    # Before it is cast, since that would clip one in other units to fit.
+    theirs = in_units_of(
+        ours, theirs, None if (valid := page.is_data()) is None else tensor_of([valid], False)[None], True
+    )
+    return replace(page, colour=arrays.cast(theirs, ours.dtype)[0].movedim(0, 2).numpy(), alpha=None)

@@ -27,6 +27,15 @@ def ask_for_huge_pages() -> None:
         os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
 
 
+def fill_closed_streams() -> None:
+    """Or else the next file to be opened would get that number, and with it whatever a codec prints."""
+    for number in range(3):
+        try:
+            os.fstat(number)
+        except OSError:
+            os.open(os.devnull, os.O_RDWR)
+
+
 class Rank(NamedTuple):
     number: int = 0
     total: int = 1

@@ -1,7 +1,8 @@
 """A page, or a volume, as the library takes it; and its pages again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,6 +14,14 @@ from ..tensors import arrays
 from ..tensors.pillow import FAINT
 from .report import PageReport
 from .tasks import Task
+
+
+class Curves(NamedTuple):
+    """By iteration."""
+
+    snr: list[float] | None
+    residual: list[float]
+    step_size: list[float]
 
 
 @dataclass
@@ -31,7 +40,9 @@ class Part:
     grid: Tensor | None = None  # once it is restored, where the blur varies
     film: list[Any] | None = None  # the pages of one file share this list of what they showed
     report: PageReport | None = None
-    residuals: list[float] = field(default_factory=list)
+    curves: dict[str, Curves] = field(default_factory=dict)  # by solver
+    on_device: Tensor | None = None  # a copy of `values`, where that was sent ahead
+    result: Callable[[], Tensor] | None = None  # waits for the restored values to reach the host
     notes: list[str] = field(default_factory=list)
 
     @property

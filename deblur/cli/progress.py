@@ -1,5 +1,7 @@
 """A terminal's progress bar: over the files, or over the steps of a single one."""
 
+import sys
+
 from tqdm import tqdm
 
 
@@ -7,7 +9,7 @@ class Bar(tqdm):  # type: ignore[misc]
     def __init__(self, files: int, hidden: bool) -> None:
         self._single = files == 1
         look = {"bar_format": "{l_bar}{bar}| {elapsed}", "desc": "reading"} if self._single else {"unit": "file"}
-        super().__init__(total=files, leave=False, disable=hidden or None, **look)
+        super().__init__(total=files, leave=False, disable=hidden or sys.stderr is None or None, **look)
 
     def show(self, step: str, share: float) -> None:
         if self._single:

@@ -5,9 +5,12 @@ import math
 import os
 import shlex
 import sys
+import time
 from dataclasses import asdict, dataclass
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any, TextIO
+from statistics import fmean
+from typing import Any, NamedTuple, TextIO
 
 from ..files import formats
 from ..files.errors import FileError
@@ -36,6 +39,18 @@ class PageReport:
     restored_share: float = 0.0  # of the frame
     description: str = ""  # of a blur that was found, in plain words
     sharpness: float | None = None  # of the picture as it came, where that was measured
+    psnr: float | None = None  # these two against a reference
+    ssim: float | None = None
+    solvers: dict[str, list[float] | None] | None = None  # the SNR under each, where there are several
+    seconds: float = 0.0  # of examining and solving; the pictures of a batch share theirs equally
+    device: str = "cpu"
+
+
+class Outcome(NamedTuple):
+    pages: list[PageReport]
+    notes: list[str]
+    unit: str  # what each report is of
+    pixels: int
 
 
 class Report:
@@ -43,9 +58,18 @@ class Report:
         self.as_json, self.failed = as_json, False
         self.bar: Any = None
         self._checked: list[tuple[float, Path]] = []
+        self._likenesses: list[tuple[float, float | None]] = []
+        self._said: list[str] = []
+        self._start, self._files, self._pixels, self._failures = time.perf_counter(), 0, 0, 0
 
     def note(self, text: str) -> None:
         self._print(f"deblur: {text}", sys.stderr)
+
+    def kernel_notes(self, notes: list[str]) -> None:
+        """They are printed once, though each file's record has them."""
+        for note in notes:
+            self.note(note)
+        self._said = notes
 
     def job(self, job: Job) -> None:
         for error in job.errors:
@@ -68,38 +92,56 @@ class Report:
         return True
 
     def error(self, error: FileError, source: Path | None = None) -> None:
-        self.failed = True
+        self.failed, self._failures = True, self._failures + 1
         self.note(f"error: {error}")
         if self.as_json:
             self._record(source or error.args[0], "failed", error=str(error))
 
-    def done(self, task: Task, pages: list[PageReport], notes: list[str], unit: str) -> None:
+    def done(self, task: Task, outcome: Outcome, errors: list[FileError]) -> None:
+        """`errors` are those of its side files."""
+        pages, notes, unit, pixels = outcome
+        self._files, self._pixels, self._failures = (
+            self._files + 1,
+            self._pixels + pixels,
+            self._failures + bool(errors),
+        )
+        self._likenesses += [(page.psnr, page.ssim) for page in pages if page.psnr is not None]
         for note in notes:
-            self.note(f"{task.source}: {note}")
+            if note not in self._said:
+                self.note(f"{task.source}: {note}")
+        for error in errors:
+            self.failed = True
+            self.note(f"error: {error}")
         if self.as_json:
             status = "restored" if any(page.iterations for page in pages) else "unchanged"
-            records = [{key: _finite(value) for key, value in asdict(page).items()} for page in pages]
-            blurred = task.blurred and str(task.blurred)
+            records, blurred = [_finite(asdict(page)) for page in pages], task.blurred and str(task.blurred)
+            first = records[0] | {
+                "seconds": sum(page.seconds for page in pages),
+                "error": "; ".join(map(str, errors)) or None,
+            }
             self._record(
-                task.source, status, output=str(task.target), blurred=blurred, notes=notes, **records[0], pages=records
+                task.source, status, output=str(task.target), blurred=blurred, notes=notes, **first, pages=records
             )
             return
         for number, page in enumerate(pages, 1):
             name = f"{task.source}" + f", {unit} {number}" * (len(pages) > 1)
             self._print(f"{name}: {summary(page)} -> {task.target}", sys.stdout)
-            if page.snr is not None:
-                self._print(
-                    f"  blurred input: SNR {page.input_snr:.2f} dB" + f" -> {task.blurred}" * bool(task.blurred),
-                    sys.stdout,
-                )
-                for iteration, snr in enumerate(page.snr, 1):
-                    self._print(f"  iteration {iteration}: SNR {snr:.2f} dB", sys.stdout)
+            for line in _measures(page, task.blurred):
+                self._print(f"  {line}", sys.stdout)
 
-    def checked(self, task: Task, pages: list[PageReport], notes: list[str], unit: str) -> None:
+    def checked(self, task: Task, outcome: Outcome, errors: list[FileError]) -> None:
+        pages, _, unit, _ = outcome
         records = [{"sharpness": page.sharpness, "status": _verdict(page.sharpness)} for page in pages]
         self._checked.append((-math.inf if pages[0].sharpness is None else pages[0].sharpness, task.source))
         if self.as_json:
-            self._record(task.source, _verdict(pages[0].sharpness), sharpness=pages[0].sharpness, pages=records)
+            self._record(
+                task.source,
+                _verdict(pages[0].sharpness),
+                sharpness=pages[0].sharpness,
+                seconds=sum(page.seconds for page in pages),
+                device=pages[0].device,
+                pages=records,
+            )
             return
         for number, page in enumerate(pages, 1):
             name = f"{task.source}" + f", {unit} {number}" * (len(pages) > 1)
@@ -110,12 +152,27 @@ class Report:
         if len(self._checked) > 1 and not self.as_json:
             blurred, (_, sharpest) = sum(sharpness <= 0 for sharpness, _ in self._checked), max(self._checked)
             self._print(f"{blurred} of {len(self._checked)} are blurred; the sharpest is {sharpest}", sys.stdout)
+        lines = []
+        if len(self._likenesses) > 1:
+            ssims = [ssim for _, ssim in self._likenesses if ssim is not None]
+            means = _likeness(fmean(psnr for psnr, _ in self._likenesses), fmean(ssims) if ssims else None)
+            lines.append(f"mean of {len(self._likenesses)}: {means}")
+        if self._files and self._files + self._failures > 1:
+            seconds = time.perf_counter() - self._start
+            rate = f"{self._pixels / 1e6 / seconds:.3g} megapixels a second"
+            lines.append(
+                f"{counted(self._files, 'picture')} in {seconds:.1f} s, {rate}, {counted(self._failures, 'failure')}"
+            )
+        for line in lines:
+            self.note(line) if self.as_json else self._print(line, sys.stdout)
 
     def _record(self, source: object, status: str, **fields: Any) -> None:
         record = {"version": JSON_VERSION, "input": str(source), "output": None, "status": status, "error": None}
         self._print(json.dumps(record | fields, allow_nan=False), sys.stdout)
 
-    def _print(self, text: str, stream: TextIO) -> None:
+    def _print(self, text: str, stream: TextIO | None) -> None:
+        if stream is None:  # it was closed when the command began
+            return
         encoding = stream.encoding or "utf-8"
         if self.bar is not None:
             self.bar.clear()
@@ -149,12 +206,32 @@ def summary(page: PageReport) -> str:
     return f"undid {page.description} in {extent}; found {replay} ({solve})"
 
 
+def _measures(page: PageReport, blurred: Path | None) -> list[str]:
+    """The lines that a reference adds."""
+    if page.snr is None:
+        return []
+    lines = [f"blurred input: SNR {page.input_snr:.2f} dB" + f" -> {blurred}" * bool(blurred)]
+    if page.solvers is None:
+        lines += [f"iteration {n}: SNR {snr:.2f} dB" for n, snr in enumerate(page.snr, 1)]
+    else:
+        columns = ([name, *(f"{snr:.2f}" for snr in curve or ())] for name, curve in page.solvers.items())
+        for n, row in enumerate(zip_longest(*columns, fillvalue="")):
+            lines.append(f"{n or 'iteration':>9}{''.join(f'{cell:>14}' for cell in row)}".rstrip())
+    return lines if page.psnr is None else [*lines, f"result: {_likeness(page.psnr, page.ssim)}"]
+
+
+def _likeness(psnr: float, ssim: float | None) -> str:
+    return f"PSNR {psnr:.2f} dB" + ("" if ssim is None else f", SSIM {ssim:.4f}")
+
+
 def _verdict(sharpness: float | None) -> str:
     return "sharp" if sharpness is not None and sharpness > 0 else "blurred"
 
 
 def _finite(value: Any) -> Any:
     """JSON has no infinity, which is the SNR of a perfect result."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

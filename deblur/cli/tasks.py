@@ -4,6 +4,7 @@ The job does not depend on which results exist already, so every machine and eve
 """
 
 import glob
+import hashlib
 import os
 import re
 from collections import Counter
@@ -26,10 +27,21 @@ class Task(NamedTuple):
     plot: Path | None = None
     kernels: tuple[Path, ...] = ()  # where the kernel is saved; and where a field is, if that differs
     plans: Path | None = None  # the plan's name, less its ending
+    history: Path | None = None
+    reference: Path | None = None
 
     @property
     def outputs(self) -> list[Path]:
-        return [path for path in (self.target, self.blurred, self.plot, *self.kernels) if path]
+        return [path for path in (self.target, self.blurred, self.plot, self.history, *self.kernels) if path]
+
+    @property
+    def mark(self) -> str:
+        """Goes into the plot, so that a run that was killed before its result can tell that plot from another's."""
+        return f"deblur plot {hashlib.sha256(os.fsencode(_real(self.target))).hexdigest()[:16]}"
+
+    @property
+    def has_own_plot(self) -> bool:
+        return self.plot is not None and self.plot.is_file() and self.mark.encode() in self.plot.read_bytes()
 
     def kernel_for(self, varies: bool) -> Path | None:
         return self.kernels[-1 if varies else 0] if self.kernels else None
@@ -63,12 +75,10 @@ def make_job(flags: Flags) -> Job:
     single = len(flags.inputs) == 1 and os.path.isfile(flags.inputs[0])
     folder = output if output is not None and _is_folder(flags, output) else None
     helpers = {_real(path) for path in (flags.reference, flags.blur, flags.mask) if isinstance(path, Path)}
-    sides = [
-        Path(text)
-        for text in (flags.plot, flags.save_kernel)
-        if text and names_folder(text, not single or text == flags.plot)
-    ]
-    written = [path for path in (folder, flags.plans, *sides) if path]
+    named = {"--plot": flags.plot, "--save-kernel": flags.save_kernel, "--history": flags.history}
+    sides = [Path(text) for text in named.values() if text and names_folder(text, not single or text == flags.plot)]
+    references = flags.reference if flags.reference and os.path.isdir(flags.reference) else None
+    written = [path for path in (folder, flags.plans, references, *sides) if path]
 
     sources: dict[Path, Found] = {}
     for found in (one for text in flags.inputs for one in _expand(text, flags.recursive, written, job)):
@@ -82,7 +92,7 @@ def make_job(flags: Flags) -> Job:
             job.earlier_results.append(found.path)
         elif single or _may_be_picture(found.path):
             sources.setdefault(_real(found.path), found)
-        elif found.path.is_file() and formats.is_raw(found.path):
+        elif os.path.isfile(found.path) and formats.is_raw(found.path):
             job.raw.append(found.path)
         else:
             job.not_pictures.append(found.path)
@@ -106,6 +116,8 @@ def make_job(flags: Flags) -> Job:
             next(iter(_side_files(flags.plot, sides, f"{stem}_plot", [".png"])), None),
             _side_files(flags.save_kernel, sides, f"{stem}_kernel", [".npy", ".npz"]),
             flags.plans and flags.plans / name,
+            next(iter(_side_files(flags.history, sides, f"{stem}_history", [".csv"])), None),
+            _twin(references / name) if references else flags.reference,
         )
     if flags.check:
         job.tasks = list(tasks.values())
@@ -115,17 +127,16 @@ def make_job(flags: Flags) -> Job:
     for real in [real for real in tasks if made.get(real, real) != real and _is_result_of(real, made[real], folder)]:
         job.earlier_results.append(tasks.pop(real).source)
     if len(tasks) > 1:
-        for flag, value in ("--plot", flags.plot), ("--save-kernel", flags.save_kernel):
-            if value and Path(value) not in sides:
+        for flag, value in (named | {"--reference": flags.reference}).items():
+            if value and Path(value) not in (*sides, references):
                 raise FileError(
                     value, f"a file of {flag} takes one picture, but {len(tasks)} were given; give a folder"
                 )
-        if flags.reference:
-            raise FileError(flags.reference, f"--reference takes one picture, but {len(tasks)} were given")
         if output and not folder:
             raise FileError(output, f"one file cannot hold {len(tasks)} results; give a folder")
 
     # Even an earlier result is not replaced if it was named as an input.
+    helpers |= {_real(task.reference) for task in tasks.values() if task.reference}
     taken = dict.fromkeys({*(sources if flags.overwrite else tasks), *helpers}, "an input")
     for task in tasks.values():
         try:
@@ -138,12 +149,12 @@ def make_job(flags: Flags) -> Job:
 
 
 def _is_folder(flags: Flags, output: Path) -> bool:
-    if output.is_dir() or str(flags.output).endswith(("/", os.sep)):
+    if os.path.isdir(output) or str(flags.output).endswith(("/", os.sep)):
         return True
-    if formats.by_suffix(output) or output.exists():
+    if formats.by_suffix(output) or os.path.exists(output):
         return False
     first, *others = map(Path, flags.inputs)
-    return bool(others) or not first.is_file() or not output.suffix
+    return bool(others) or not os.path.isfile(first) or not output.suffix
 
 
 def _expand(text: str, recursive: bool, written: list[Path], job: Job) -> Iterator[Found]:
@@ -158,7 +169,7 @@ def _expand(text: str, recursive: bool, written: list[Path], job: Job) -> Iterat
             for output in written
         ):
             continue
-        if not path.is_dir():
+        if not os.path.isdir(path):
             yield Found(path, Path(path.name), named)
             continue
         yield from (Found(file, file.relative_to(path), False) for file in _files_below(path, recursive, written, job))
@@ -191,7 +202,7 @@ def _may_be_picture(path: Path) -> bool:
 
 def _has_original(path: Path) -> bool:
     stem, ending = formats.split_name(path)
-    return path.with_name(stem.removesuffix(RESULT_MARK) + ending).exists()
+    return os.path.exists(path.with_name(stem.removesuffix(RESULT_MARK) + ending))
 
 
 def _stem(path: Path) -> str:
@@ -229,6 +240,17 @@ def _results(source: Path, target: Path | None, simulate: bool) -> tuple[Path, P
     return target or marked(source, RESULT_MARK), marked(target or source, BLURRED_MARK) if simulate else None
 
 
+def _twin(path: Path) -> Path:
+    """A test set's sharp pictures may be in another format than its blurred ones."""
+    if os.path.lexists(path):
+        return path
+    endings = (
+        ending for format in formats.FORMATS.values() for one in format.suffixes for ending in (one, one.upper())
+    )
+    found = {_real(other): other for ending in endings if os.path.isfile(other := path.with_name(_stem(path) + ending))}
+    return next(iter(found.values())) if len({str(real).casefold() for real in found}) == 1 else path
+
+
 def _side_files(given: str | None, folders: list[Path], stem: str, endings: list[str]) -> tuple[Path, ...]:
     if not given:
         return ()
@@ -239,9 +261,11 @@ def _claim(task: Task, taken: dict[Path, str]) -> None:
     if task.target.suffix.lower() != task.source.suffix.lower() and not formats.by_suffix(task.target):
         raise FileError(task.target, f"the name does not end as one of {formats.NAMES} does")
     for path in [*task.outputs, *filter(None, [task.plan_for(0)])]:
-        if (real := _real(path)) in taken or (path.exists() and task.source.exists() and path.samefile(task.source)):
+        if (real := _real(path)) in taken or (
+            all(map(os.path.exists, (path, task.source))) and path.samefile(task.source)
+        ):
             raise ValueError(f"writing {path} would replace {taken.get(real, 'an input')}")
-        if path.is_dir():
+        if os.path.isdir(path):
             raise ValueError(f"{path} is a folder")
         taken[real] = f"an output of {task.source}"
 

@@ -7,8 +7,18 @@ from ..tensors import fourier
 from .canvas import Canvas, filled
 
 
+class Residual:
+    """½‖Ax − v‖², for data of any shape."""
+
+    def __init__(self, data: Tensor) -> None:
+        self._data = data
+
+    def gradient(self, predicted: Tensor) -> Tensor:
+        return predicted - self._data
+
+
 class LeastSquares:
-    """½‖Dx − v‖², for white Gaussian noise."""
+    """½‖Dx − v‖² on a canvas, whose pixels may be unknown or clipped."""
 
     def __init__(self, canvas: Canvas) -> None:
         self.canvas, self.minus_data = canvas, (canvas.data * canvas.observed).neg_()

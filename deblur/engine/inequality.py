@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+import torch
 from torch import Tensor
 
 from .. import vi
 from ..tensors import heap
+from ..vi.algebra import per_problem
+from .anchoring import ShiftedMetric, ShiftedSet
 from .protocols import Fidelity, Metric, Operator, Prior
 from .schedules import Schedule
 from .trace import Trace
@@ -25,6 +28,18 @@ class Inequality:
         scene = self.metric.scene(point)
         gradient = self.blur.A_adjoint(self.fidelity.gradient(self.blur.A(scene)))
         return self.metric.lifted(self.prior.gradient(scene).add_(gradient), point)
+
+
+class _Anchored(Inequality):
+    """The same in the correction to `origin`. The solution of least norm is then the one nearest to that."""
+
+    def __init__(self, inner: Inequality, origin: Tensor) -> None:
+        super().__init__(inner.blur, inner.fidelity, inner.prior, ShiftedMetric(inner.metric, origin))
+        self.constraint = None if inner.constraint is None else ShiftedSet(inner.constraint, origin)
+        self._inner, self._origin = inner, origin
+
+    def operator(self, point: Tensor) -> Tensor:
+        return self._inner.operator(point + self._origin)
 
 
 class Assembly(ABC):
@@ -56,6 +71,8 @@ def minimised(
             points = [inequality.metric.point(scene) for scene in scenes]
         else:
             inequality, *points = assembly.begin()
+        if schedule.is_anchored:
+            inequality, points = _Anchored(inequality, points[-1]), [point - points[-1] for point in points]
         metric = inequality.metric
         latest: list[Tensor] = []
 
@@ -74,16 +91,21 @@ def minimised(
             min_iterations=max(1, schedule.least - done),
             max_iterations=min(run, schedule.most - done),
             tolerance=schedule.tolerance * metric.unit,
-            stop="change",
+            stop=schedule.stop,
             metrics=measures,
         )
-        traces.append(Trace.of(solution, schedule.tolerance, metric.unit))
+        traces.append(Trace.of(solution, schedule, done, metric.unit))
         return [metric.scene(point) for point in latest or [solution.x]]
 
     scenes: list[Tensor] = []
     for done in range(0, schedule.most, run):
         progress(done / schedule.most)
-        scenes = advanced(scenes, done)
+        scenes, before = advanced(scenes, done), scenes
+        if done and schedule.tolerance:  # a picture that has stopped must not go on for its neighbours' sake
+            stopped = per_problem(traces[-2].settled, scenes[-1])
+            scenes, traces[-1] = [torch.where(stopped, before[-1], one) for one in scenes], traces[-1].after(traces[-2])
         if schedule.run:
             heap.release_after(scenes[-1])
+            if schedule.tolerance and traces[-1].settled.all():
+                break
     return assembly.finished(scenes[-1]), Trace.in_turn(traces)

@@ -61,8 +61,8 @@ class FourierMetric:
 class DiagonalMetric:
     """M is diagonal in the pixels, so a box stays a box."""
 
-    def __init__(self, diagonal: Tensor, unit: float) -> None:
-        self._scale, self.unit = diagonal.rsqrt(), unit
+    def __init__(self, diagonal: Tensor, unit: float, signs: Tensor | None = None) -> None:
+        self._scale, self.unit = diagonal.rsqrt() if signs is None else signs * diagonal.rsqrt(), unit
 
     def point(self, scene: Tensor) -> Tensor:
         return scene / self._scale

@@ -7,18 +7,22 @@ import torch
 from torch import Tensor
 
 from ..tensors import arrays
+from ..tensors.colour import pooling
 from ..tensors.filters import inpainted, on_last_axes
 from .canvas import Canvas
 from .coarse_to_fine import coarse_to_fine
 from .constraints import meet
+from .fidelities import LeastSquares
 from .highlights import Highlights
 from .inequality import Assembly, Error, Progress, minimised
 from .least_squares import Gaussian
 from .model import Photons, Piece, Statistics
 from .options import Options
+from .orthants import Orthants
 from .photons import Poisson
 from .priors.base import StagedPrior
-from .schedules import FEW_ITERATIONS, NEED_PROJECTION, Schedule, schedule_for
+from .priors.sparsity import Sparsity
+from .schedules import FEW_ITERATIONS, Schedule, schedule_for
 from .shadows import above_black
 from .trace import Trace
 
@@ -126,8 +130,10 @@ def _assembly(canvas: Canvas, piece: Piece, options: Options, schedule: Schedule
         return Poisson(canvas, piece, piece.noise, options.prior)
     if piece.model.fidelity == "log":
         return Highlights(canvas, piece.units, piece.strength, start)
-    project = options.constraint is not None and isinstance(schedule.solver, NEED_PROJECTION)
-    return Gaussian(canvas, piece, options, project, start)
+    if isinstance(options.prior, Sparsity):
+        noise, fidelity = piece.noise.noise * pooling(canvas.data.shape[1]), LeastSquares(canvas)
+        return Orthants(canvas.blur, fidelity, canvas.data, piece.units, noise, piece.strength, options.constraint)
+    return Gaussian(canvas, piece, options, schedule.projects(options), start)
 
 
 def _in_stages(

@@ -6,8 +6,8 @@ import math
 import torch
 from torch import Tensor
 
-from ..tensors.arrays import is_out_of_memory
 from ..tensors.filters import on_last_axes
+from ..tensors.memory import is_out_of_memory
 from ..tensors.stacking import CPU_SIDE, GPU_SIDE
 from .canvas import canvas_shape
 from .inequality import Progress
@@ -33,7 +33,7 @@ def run(piece: Piece, options: Options, progress: Progress) -> tuple[Tensor, Tra
     while True:
         try:
             return _in_pieces(piece, options, side**2, max(room, 2 * side**2), progress)
-        except RuntimeError as error:
+        except (RuntimeError, MemoryError) as error:
             if side <= SMALLEST_SIDE or not is_out_of_memory(error):
                 raise
         side, room = int(side / math.sqrt(2)), room // 4

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .. import vi
+from .schedules import Schedule
 
 
 class Trace(NamedTuple):
@@ -21,11 +22,13 @@ class Trace(NamedTuple):
     settled: Tensor  # false where the count ran out first
 
     @classmethod
-    def of(cls, solution: vi.Solution, tolerance: float, unit: float) -> "Trace":
-        """Lengths are counted in `unit`."""
+    def of(cls, solution: vi.Solution, schedule: Schedule, done: int, unit: float) -> "Trace":
+        """Of a run after `done` iterations. Lengths are counted in `unit`."""
         history = solution.history
         error = history.metrics.get("error", torch.zeros_like(history.residual))
-        count, settled = solution.iterations, history.change[-1] < tolerance * unit
+        distance = history.change[-1] if schedule.stop == "change" else history.change[-1].maximum(history.residual[-1])
+        count, is_early = solution.iterations, schedule.run is not None and done + schedule.run < schedule.least
+        settled = distance < (0 if is_early else schedule.tolerance * unit)
         return cls(history.residual / unit, history.step_size, error, count, solution.diverged, 0 * count, settled)
 
     @classmethod
@@ -46,6 +49,13 @@ class Trace(NamedTuple):
         iterations, diverged, overflowed = (torch.stack([run[field] for run in runs]) for field in range(3, 6))
         totals = iterations.sum(0), diverged.any(0), overflowed.sum(0)
         return cls(series[0], series[1], series[2], *totals, runs[-1].settled)
+
+    def after(self, earlier: "Trace") -> "Trace":
+        """Pictures that had settled in the `earlier` run stay as they were."""
+        done = earlier.settled
+        series = [torch.where(done, earlier[field][-1], self[field]) for field in range(3)]
+        rest = self.iterations * ~done, self.diverged & ~done, self.overflowed, self.settled | done
+        return Trace(series[0], series[1], series[2], *rest)
 
     def pooled(self, parts: int) -> "Trace":
         """Each `parts` columns in a row are the tiles, or the channels, of one picture."""

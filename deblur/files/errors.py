@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..tensors.memory import is_out_of_memory
+
 
 class FileError(ValueError):
     def __init__(self, path: Path | str, cause: str) -> None:
@@ -28,6 +30,7 @@ def naming(path: Path | str, doing: str = "") -> Iterator[None]:
         raise
     except Exception as error:
         cause = (error.strerror if isinstance(error, OSError) else None) or str(error) or type(error).__name__
+        cause = "there is not enough memory" if is_out_of_memory(error) else cause
         raise FileError(path, doing + cause) from error
 
 

@@ -13,6 +13,7 @@ from ..engine.coarse_to_fine import LARGE
 from ..kernels.shapes import length_of
 from ..tensors import arrays
 from ..tensors.filters import resized
+from ..tensors.memory import halving
 from ..tensors.weights import StoredWeights
 from .greys import Greys, in_tiles
 from .network import around, by_place
@@ -53,7 +54,11 @@ def judged(grey: Tensor, candidates: Tensor) -> Verdicts:
     weights = stored("judge").like(grey)
 
     def look(grey: Tensor, candidate: Tensor) -> Tensor:
-        return torch.stack(verdicts(weights, grey, candidate))
+        def some(rows: Sequence[int]) -> list[Tensor]:
+            own = slice(rows[0], rows[-1] + 1)
+            return [torch.stack(verdicts(weights, grey[own], candidate[own]))]
+
+        return torch.cat(halving(some, range(len(grey))), 1)
 
     return Verdicts(*torch.cat([in_tiles(look, grey, candidate) for candidate in candidates.split(1, 1)], 2))
 

@@ -1,1 +1,5 @@
-"""The three experiments of Alakoya and Mewomo (2024), for `scripts/reproduce.py`. Not part of the public interface."""
+"""The experiments of Alakoya and Mewomo (2024). `scripts/reproduce.py` runs all three."""
+
+from .restoration import example_5_3
+
+__all__ = ["example_5_3"]

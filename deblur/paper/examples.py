@@ -7,7 +7,7 @@ import torch
 from scipy.optimize import brentq
 from torch import Tensor
 
-from .. import kernels, vi
+from .. import vi
 from ..blur import Blur
 
 # Table 3, by picture and algorithm. Its columns are headed "Iter.", but hold SNR in dB.
@@ -17,6 +17,7 @@ PUBLISHED_SNR = {
     "Shadow": {"7.1": 3.1402, "7.3": 3.6374, "7.4": 4.1088, "3.2": 5.2886},
     "Cameraman": {"7.1": 3.1231, "7.3": 3.6827, "7.4": 3.6827, "3.2": 5.2501},
 }
+NOISE = 0.001  # the paper gives no level
 TERMS = 64  # of a sequence in ℓ₂; the rest are below rounding
 
 
@@ -89,8 +90,9 @@ def example_2() -> Example:
     )
 
 
-def example_3(sharp: Tensor) -> tuple[vi.Problem, Tensor]:
-    """The problem for a picture (1, 1, H, W) from 0 to 1, and its blurred input."""
-    blur = Blur(kernels.gaussian(7, 4.0), boundary="zeros")
-    blurred = blur(sharp) + 0.001 * torch.randn(sharp.shape, generator=torch.Generator().manual_seed(0))
-    return vi.Problem(lambda x: blur.adjoint(blur(x) - blurred), vi.Ball(math.sqrt(sharp.numel()))), blurred
+def example_3(sharp: Tensor, blur: Blur | None = None, noise: float = NOISE) -> tuple[vi.Problem, Tensor]:
+    """The problem for pictures (B, C, H, W) from 0 to 1, and their blurred input."""
+    blur = (Blur(boundary="zeros") if blur is None else blur).to(sharp)
+    grain = torch.randn(sharp.shape, generator=torch.Generator().manual_seed(0), device="cpu")
+    blurred = blur(sharp) + noise * grain.to(sharp)
+    return vi.Problem(lambda x: blur.adjoint(blur(x) - blurred), vi.Ball(math.sqrt(sharp[0].numel()))), blurred

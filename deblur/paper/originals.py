@@ -41,10 +41,14 @@ def find_originals(given: Path | None, project: Path) -> dict[str, np.ndarray] |
             files = {path.stem.lower(): path for path in sorted(folder.iterdir()) if formats.by_suffix(path)}
         missing = [name for name in PUBLISHED_SNR if name.lower() not in files]
         if not missing:
-            return {name: _grey(displayed(pictures.read(files[name.lower()]).pages[0])) for name in PUBLISHED_SNR}
+            return {name: read_grey(files[name.lower()]) for name in PUBLISHED_SNR}
         if given:
             raise FileError(folder, f"it has no {', '.join(name.lower() + '.tif' for name in missing)}")
     return None
+
+
+def read_grey(path: Path) -> np.ndarray:
+    return _grey(displayed(pictures.read(path).pages[0]))
 
 
 def stand_ins() -> dict[str, np.ndarray]:

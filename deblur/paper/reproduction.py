@@ -1,43 +1,57 @@
 """Runs the experiments, and yields the paper's tables and figures as files."""
 
-import csv
-import io
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from .. import kernels, plots
+from .. import plots
+from ..accept import Blurring
+from ..files.spreadsheets import csv_bytes
 from ..metrics import snr
 from ..restoration import restore
-from .examples import PUBLISHED_SNR, Example, example_1, example_2, example_3, solvers
+from .examples import NOISE, PUBLISHED_SNR, Example, example_1, example_2, example_3, solvers
+from .restoration import ITERATIONS, OF_TABLE_3, blur_of, example_5_3
 
 PAPER_TOLERANCE, MOST_ITERATIONS = 1e-2, 10_000
-# The paper gives no count for Example 5.3. Its SNR values are near those of the first; the second shows a result.
-EARLY, LATE = 10, 300
-IMAGE_METHODS = ("7.1", "7.3", "7.4", "3.2")
-RUNS = 2 * 4 * 5 + 4 * len(IMAGE_METHODS)
+# The paper gives no count for Example 5.3. Its SNR values are near those after this many; `LATE` shows a result.
+EARLY, LATE = 10, ITERATIONS
+RUNS = 2 * 4 * 5 + 4 * len(OF_TABLE_3)
 
 Files = Iterator[tuple[str, bytes]]
 Table = list[list[str]]
 
 
-def reproduce(images: Mapping[str, np.ndarray], on_run: Callable[[], object]) -> Files:
-    """Names and contents. `on_run` is called after each of the `RUNS` solves."""
-    tables: dict[str, Table] = {}
-    for number, example in enumerate([example_1(), example_2()], 1):
-        tables[f"Table {number}: Example {example.name}"] = table = Table()
+class Variation(NamedTuple):
+    """Of Example 5.3: the arguments of `example_5_3`."""
+
+    solvers: Sequence[str] = OF_TABLE_3
+    kernel: Blurring = None
+    noise: float = NOISE
+    iterations: int = LATE
+
+
+def reproduce(
+    images: Mapping[str, np.ndarray], on_run: Callable[[], object], variation: Variation | None = None
+) -> Files:
+    """Names and contents. `on_run` is called after each solve. With a `variation`, only Example 5.3 is run."""
+    tables: dict[int, tuple[str, Table]] = {}
+    for number, example in enumerate([] if variation else [example_1(), example_2()], 1):
+        tables[number] = f"Example {example.name}", (table := Table())
         yield from _small_example(example, 4 * number - 3, table, on_run)
-    tables["Table 3: Example 5.3, SNR in dB"] = table = [
-        ["picture", "method", "published", f"after {EARLY}", f"after {LATE}", "result"]
-    ]
+    setting = variation or Variation(iterations=LATE)
+    counts = (f"after {count}" for count in (min(EARLY, setting.iterations), setting.iterations))
+    tables[3] = "Example 5.3, SNR in dB", (table := [["picture", "method", "published", *counts, "result"]])
     for index, (name, image) in enumerate(images.items()):
-        yield from _image_example(name, image, 9 + 2 * index, table, on_run)
-    for number, table in enumerate(tables.values(), 1):
-        yield f"table{number}.csv", _csv(table)
-    yield "tables.md", "\n".join(f"## {title}\n\n{_markdown(table)}\n" for title, table in tables.items()).encode()
+        published = {} if variation else PUBLISHED_SNR.get(name, {})
+        yield from _image_example(name, image, 9 + 2 * index, table, on_run, setting, published)
+    for number, (_, table) in tables.items():
+        yield f"table{number}.csv", csv_bytes(table)
+    parts = (f"## Table {number}: {title}\n\n{_markdown(table)}\n" for number, (title, table) in tables.items())
+    yield "tables.md", "\n".join(parts).encode(errors="backslashreplace")
 
 
 def _small_example(example: Example, first_figure: int, table: Table, on_run: Callable[[], object]) -> Files:
@@ -74,35 +88,35 @@ def _small_example(example: Example, first_figure: int, table: Table, on_run: Ca
 
 
 def _image_example(
-    name: str, image: np.ndarray, first_figure: int, table: Table, on_run: Callable[[], object]
+    name: str,
+    image: np.ndarray,
+    first_figure: int,
+    table: Table,
+    on_run: Callable[[], object],
+    setting: Variation,
+    published: Mapping[str, float],
 ) -> Files:
-    sharp = torch.tensor(image, dtype=torch.float32)[None, None]
-    problem, blurred = example_3(sharp)
+    sharp, blur = torch.tensor(image, dtype=torch.float32)[None, None], blur_of(setting.kernel)
+    _, blurred = example_3(sharp, blur, setting.noise)
     before = float(snr(sharp, blurred))
     shown, curves = {"original": sharp, f"blurred, {before:.1f} dB": blurred}, {}
     table.append([name, "blurred input", "", "", "", f"{before:.2f}"])
-    for method in IMAGE_METHODS:
-        found = solvers(0.4)[method].solve(
-            problem,
-            torch.zeros_like(sharp),
-            torch.ones_like(sharp),
-            max_iterations=LATE,
-            tolerance=0,
-            metrics={"snr": partial(snr, sharp)},
-        )
-        curves[f"Algorithm {method}"] = curve = found.history.metrics["snr"][:, 0].tolist()
-        shown[f"Algorithm {method}, {curve[-1]:.1f} dB"] = found.x
-        published = f"{PUBLISHED_SNR[name][method]:.2f}" if name in PUBLISHED_SNR else ""
-        table.append([name, method, published, f"{curve[EARLY - 1]:.2f}", f"{curve[-1]:.2f}", ""])
+    for method in setting.solvers:
+        found = example_5_3(sharp, [method], *setting[1:])[method]
+        assert found.history.snr is not None
+        curves[f"Algorithm {method}"] = curve = found.history.snr[:, 0].tolist()
+        shown[f"Algorithm {method}, {curve[-1]:.1f} dB"] = found.image
+        then = f"{published[method]:.2f}" if method in published else ""
+        table.append([name, method, then, f"{curve[:EARLY][-1]:.2f}", f"{curve[-1]:.2f}", ""])
         on_run()
-    ours = restore(blurred, kernels.gaussian(7, 4.0), reference=sharp)
+    ours = restore(blurred, blur, reference=sharp)
     assert ours.history.snr is not None
     curves["deblur.restore"] = curve = ours.history.snr[:, 0].tolist()
     shown[f"deblur.restore, {curve[-1]:.1f} dB"] = ours.image
     table.append([name, f"deblur.restore, {len(curve)} iterations", "", "", "", f"{curve[-1]:.2f}"])
 
     gallery = plots.gallery(
-        f"{name}: the paper's methods after {LATE} iterations",
+        f"{name}: the paper's methods after {setting.iterations} iterations",
         {title: x[0, 0].numpy() for title, x in shown.items()},
         4,
     )
@@ -112,17 +126,17 @@ def _image_example(
     )
     yield f"figure{first_figure + 1:02}_{name.lower()}_pictures.png", plots.rendered(gallery, "png")
     rows = [
-        [str(n + 1), *(f"{curve[n]:.4f}" if n < len(curve) else "" for curve in curves.values())] for n in range(LATE)
+        [str(n + 1), *(f"{curve[n]:.4f}" if n < len(curve) else "" for curve in curves.values())]
+        for n in range(setting.iterations)
     ]
-    yield f"snr_{name.lower()}.csv", _csv([["iteration", *curves], *rows])
-
-
-def _csv(rows: Sequence[Sequence[str]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue().encode()
+    yield f"snr_{name.lower()}.csv", csv_bytes([["iteration", *curves], *rows])
 
 
 def _markdown(table: Table) -> str:
     head, *body = table
-    return "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *body])
+    return "\n".join(f"| {' | '.join(map(_cell, row))} |" for row in [head, ["---"] * len(head), *body])
+
+
+def _cell(text: str) -> str:
+    """A file's name stays text."""
+    return re.sub(r"([\\|*_`<\[])", r"\\\1", " ".join(text.split()))

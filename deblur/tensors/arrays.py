@@ -83,14 +83,13 @@ def energy(batch: Tensor) -> Tensor:
     return batch.square().flatten(1).sum(1)
 
 
-def is_out_of_memory(error: RuntimeError) -> bool:
-    """Only CUDA's own allocator has an exception for it. cuFFT calls a failed plan an internal error."""
-    signs = "out of memory", "ALLOC_FAILED", "CUFFT_INTERNAL_ERROR", "can't allocate memory", "Invalid buffer size"
-    return isinstance(error, torch.OutOfMemoryError) or any(sign in str(error) for sign in signs)
-
-
 def working_dtype(dtype: torch.dtype) -> torch.dtype:
     return torch.float64 if dtype.itemsize == 8 or dtype in (torch.int32, torch.uint32) else torch.float32
+
+
+def white_of(dtype: torch.dtype) -> float:
+    """The full scale of 8- and 16-bit pictures. Any other type is taken to run from 0 to 1, where that matters."""
+    return float(torch.iinfo(dtype).max) if dtype in (torch.uint8, torch.uint16) else 1.0
 
 
 def cast(values: Tensor, dtype: torch.dtype) -> Tensor:

@@ -15,6 +15,11 @@ def luma(pictures: Tensor) -> Tensor:
     return (red * LUMA[0]).add_(green, alpha=LUMA[1]).add_(blue, alpha=LUMA[2])
 
 
+def pooling(channels: int) -> float:
+    """One channel's noise over that of the plane of brightness, as `Statistics.noise` has it."""
+    return 3**0.5 if channels == 3 else 1.0
+
+
 def opponent_matrix(like: Tensor) -> Tensor:
     """Its rows are orthonormal, so that white noise stays white. It is made on the device, with no copy to wait for."""
     red, green, blue = torch.eye(3, dtype=like.dtype, device=like.device)

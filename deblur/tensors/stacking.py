@@ -7,6 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from .memory import halving
+
 # The side of a flat tile of up to three channels that stays in cache, or keeps a GPU busy.
 CPU_SIDE, GPU_SIDE = 580, 2048
 
@@ -24,13 +26,16 @@ def stacked_calls(function: Callable[..., Tensor], calls: Sequence[Sequence[Any]
     kinds, results = defaultdict(list), dict[int, Tensor]()
     for n, call in enumerate(calls):
         kinds[tuple(one.shape[1:] if isinstance(one, Tensor) else one for one in call)].append(n)
+
+    def as_one(some: Sequence[int]) -> Sequence[Tensor]:
+        rows = [len(calls[n][0]) for n in some]
+        return function(*[_joined(column, rows) for column in zip(*(calls[n] for n in some), strict=True)]).split(rows)
+
     for numbers in kinds.values():
         together = count_that_fits(max(calls[n][0].numel() for n in numbers), calls[numbers[0]][0].device)
         for start in range(0, len(numbers), together):
             some = numbers[start : start + together]
-            rows = [len(calls[n][0]) for n in some]
-            arguments = [_joined(column, rows) for column in zip(*(calls[n] for n in some), strict=True)]
-            results.update(zip(some, function(*arguments).split(rows), strict=True))
+            results.update(zip(some, halving(as_one, some), strict=True))
     return [results[n] for n in range(len(calls))]
 
 

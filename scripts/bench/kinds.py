@@ -11,8 +11,10 @@ import skimage.data
 from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal, stats
+from skimage.restoration import denoise_tv_chambolle
+from torch import Tensor
 
-from deblur import kernels, restore
+from deblur import Denoiser, kernels, restore
 from deblur.estimate.blur.candidates import Candidate
 from training import frames
 from training.camera import Camera, lit
@@ -108,6 +110,10 @@ def _halftone(picture: np.ndarray, rng: Generator) -> np.ndarray:
     paper = stats.rankdata(screen).reshape(fine.shape) < fine * fine.size
     scan = ndimage.gaussian_filter(1.0 * paper, rng.uniform(4, 6))
     return rng.normal(scan.reshape(len(picture), 4, -1, 4).mean((1, 3)), 0.004)
+
+
+def _denoised(x: Tensor, sigma: Tensor) -> Tensor:
+    return x.new_tensor(denoise_tv_chambolle(x[0, 0].numpy(), float(sigma)))[None, None]
 
 
 def _black_line(kind: Kind) -> Kind:
@@ -322,6 +328,7 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "given, 3% noise": (_plain(_scene, noise=0.03), 16),
     "given, colour": (_COLOUR, 16),
     "given, learned prior": (_with(_GREY, prior="learned"), 16),
+    "given, denoiser": (_with(_GREY, prior=Denoiser(_denoised)), 4),
     "given, print": (_PRINT, 16),
     "given, full page": (_plain(_full_page), 16),
     "given, heavy JPEG": (_JPEG, 16),

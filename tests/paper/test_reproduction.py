@@ -1,13 +1,16 @@
 import csv
+import sys
 
 import numpy as np
 import pytest
 import torch
 from PIL import Image
 from samples import PROJECT, camera, to_bytes
+from scipy import signal
 from scipy.optimize import minimize
 
-from deblur import kernels, plots, restore, snr
+import reproduce
+from deblur import kernels, paper, plots, restore, snr, vi
 from deblur.paper import originals, reproduction
 from deblur.paper.examples import example_1, example_3
 
@@ -21,6 +24,29 @@ def test_example_5_1_has_the_known_solution_and_scipys_projection():
         inside = {"type": "ineq", "fun": lambda x: 2 - x[0] ** 2 - x[1]}
         nearest = minimize(lambda x, p=point: ((x - p) ** 2).sum(), np.zeros(2), constraints=inside, tol=1e-12).x
         np.testing.assert_allclose(example.problem.constraint.project(torch.tensor(point)[None])[0], nearest, atol=1e-4)
+
+
+def test_example_5_3_takes_any_picture_and_kernel_and_gives_landwebers_iterates():
+    sharp, kernel = to_bytes(camera(30)), kernels.motion(5, 30).double().numpy()
+    runs = paper.example_5_3(
+        sharp, {"plain": "gm", "own": vi.YangLiu(), "named": "7.4"}, "motion:5,30", 0, iterations=6
+    )
+    x, blurred = np.ones(sharp.shape), signal.convolve2d(sharp / 255, kernel, "same")
+    for _ in range(6):
+        x = x - signal.correlate2d(signal.convolve2d(x, kernel, "same") - blurred, kernel, "same")
+    assert abs(runs["plain"].image - 255 * x.clip(0, 1)).max() < 0.51 and runs["plain"].iterations == 6
+    assert runs["plain"].history.snr[-1] == pytest.approx(float(snr(sharp / 255, x)), abs=1e-3)
+    assert np.array_equal(runs["own"].image, runs["named"].image)
+
+
+def test_the_script_varies_example_5_3(tmp_path, monkeypatch, capsys):
+    Image.fromarray(to_bytes(camera(30))).save(path := tmp_path / "=a|b.png")
+    flags = "--solver", "gm,3.2", "--blur", "disk:2", "--noise", "0.01", "--iterations", "4", "-o", str(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["reproduce.py", str(path), *flags])
+    reproduce.main()
+    expected = paper.example_5_3(to_bytes(camera(30)), ["gm"], "disk:2", 0.01, 4)["gm"].history.snr[-1]
+    assert f"| =a\\|b | gm |  | {expected:.2f} | {expected:.2f} |" in capsys.readouterr().out
+    assert "'=a|b,gm" in (tmp_path / "table3.csv").read_text()
 
 
 def test_writes_every_table_and_figure(monkeypatch):

@@ -33,11 +33,13 @@ class PriorChoice:
     """What `prior=` stands for. It is fitted to each batch of pictures."""
 
     name: str
-    tolerance: float | None = None  # where it differs from the schedule's
+    schedule: str | None = None  # these three, where it needs its own
+    tolerance: float | None = None
+    most_iterations: int | None = None
     takes_photons = True
     counts_photons = False  # it measures photon noise itself, and takes no other
     is_default = False  # the examination may put a better one in its place
-    is_users_own = False  # it sees whole pictures in their stored values, and its minimum is wanted exactly
+    is_users_own = False  # it sees whole pictures in their stored values, so it takes no tiles and no tone curve
     is_smooth = True  # the scene is no set of points
     photon_iterations: int | None = None  # where they differ from the usual
 

@@ -1,6 +1,5 @@
 """A user's own convex penalty: ½‖Dx − v‖² + strength · penalty(x), in the picture's units."""
 
-import math
 from collections.abc import Callable
 
 import torch
@@ -11,7 +10,7 @@ from ...tensors.colour import to_opponent, to_rgb
 from ...tensors.filters import picture_axes, spatial
 from ..canvas import Canvas
 from ..model import Piece, Statistics
-from ..schedules import CLOSE_TOLERANCE
+from ..probing import white_grain
 from .base import ConvexPrior, Regulariser
 from .tv import TotalVariation
 
@@ -21,7 +20,7 @@ BANDS = 12  # of frequencies, in each of which the curvature is measured
 
 class UsersPenalty(ConvexPrior):
     name = "own"
-    is_users_own, takes_photons, tolerance = True, False, CLOSE_TOLERANCE
+    is_users_own, takes_photons, schedule = True, False, "penalty"
 
     def __init__(self, penalty: Penalty) -> None:
         self._penalty = penalty
@@ -69,10 +68,7 @@ class UsersPenalty(ConvexPrior):
 
 def _curvature(slope: Callable[[Tensor], Tensor], noise: Tensor, canvas: Canvas) -> Tensor:
     """How the slope answers a faint grain on a blank scene, where a penalty that keeps edges is stiffest."""
-    places = torch.arange(math.prod(canvas.data.shape[1:]), device=noise.device)
-    # White like noise, but the same every time, and with no draw from the user's generator.
-    grain = ((places * places % 8191 * places + places // 8191 * 4093) % 8191 / 4095 - 1).view(canvas.data.shape[1:])
-    probe = noise * canvas.embed(canvas.crop(grain.to(noise)))
+    probe = noise / 3**0.5 * canvas.embed(canvas.crop(white_grain(canvas.data)))
     asked, answered = (fourier.forward(one, canvas.shape) for one in (probe, (slope(probe) - slope(-probe)) / 2))
     position = (canvas.laplacian / canvas.laplacian.max()).sqrt() * (BANDS - 1)
     curvature = torch.zeros_like(noise)

@@ -36,6 +36,7 @@ class TotalVariation(NamedTuple):
     first_smoothness: Tensor  # of the Wiener filter that gives the first guess
     stiffness: Tensor | None = None  # (B, 3, 1, ...): the factor on each plane's |∇x|²
     spacing: tuple[float, ...] = (1.0, 1.0)
+    padding: str = "circular"  # or "replicate", where opposite edges do not meet
 
     @classmethod
     def fitted_to(cls, found: Statistics, piece: Piece, channels: int) -> "TotalVariation":
@@ -66,7 +67,7 @@ class TotalVariation(NamedTuple):
     def slope(self, scene: Tensor) -> Tensor:
         """`slope_scale` ∇R for each plane, over its stiffness. Then the Jacobian of ∇R is at most ∇ᵀ∇ / ε."""
         axes = spatial(scene)
-        wide = pad(scene, (1, 1) * len(axes), "circular")
+        wide = pad(scene, (1, 1) * len(axes), self.padding)
         differences = {axis: wide.diff(dim=axis) for axis in axes}
         factors = {axis: step**-2 for axis, step in zip(axes, self.spacing, strict=True)}
         floor, is_grey = self.slope_scale**2 * self.epsilon.square(), scene.shape[1] == 1

@@ -89,7 +89,8 @@ class Candidate(NamedTuple):
     def model(self, source: Input, clipping: float | None) -> Model:
         kernel = arrays.kernel_for(source.pixels, (self.kernel if self.by_channel is None else self.by_channel))
         is_inexact = self.kernel_error >= KERNEL_ERROR
-        is_unsure = is_inexact or self.fidelity == "log" or (self.grid is not None)
+        is_fitted = is_inexact or (self.kernel_error >= TRUSTED_ERROR and self.in_light)
+        is_unsure = bool(is_fitted or self.fidelity == "log" or self.grid is not None)
         return Model(
             kernel.to(source.like),
             None if self.grid is None else PlacedGrid.over(self.grid.to(source.like), source.pixels.shape[2:]),

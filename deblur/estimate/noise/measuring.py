@@ -7,11 +7,12 @@ from torch import Tensor
 
 from ...engine.model import Model, Photons, Piece, Statistics
 from ...engine.options import Options
+from ...tensors.colour import pooling
 from ...tensors.filters import inpainted, spatial
 from ...tensors.units import Units, thinned
 from ..input import Access, Input
 from . import camera
-from .statistics import interpolation_error, pooling, sampled, statistics_of, typical_kernel
+from .statistics import interpolation_error, sampled, statistics_of, typical_kernel
 
 
 def measured(source: Input, models: Sequence[Model], options: Options, apart: bool = False) -> tuple[Piece, Tensor]:

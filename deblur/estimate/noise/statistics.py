@@ -1,13 +1,11 @@
 """The few numbers per picture that set its prior. They come from patches, so size hardly matters."""
 
-import math
-
 import torch
 from torch import Tensor
 
 from ...engine.model import Model, Statistics
 from ...tensors import fourier, patches
-from ...tensors.colour import to_opponent
+from ...tensors.colour import pooling, to_opponent
 from ...tensors.filters import block_mean, on_last_axes, picture_axes
 from ...tensors.fourier import Shape
 from .level import noise_on_blanks, noise_variance
@@ -156,8 +154,3 @@ def _live_share(sample: Tensor, usable: Tensor | None) -> Tensor:
     live = live if usable is None else live * block_mean(usable.mean(1)[..., 1:], 8)
     share = (live * patches.hann(tuple(live.shape[2:]), live).square()).flatten(2).sum(2).mean(1)
     return share.clamp_min(0.1).view(-1, *[1] * (sample.ndim - 2))
-
-
-def pooling(channels: int) -> float:
-    """One channel's noise over `Statistics.noise`."""
-    return math.sqrt(3) if channels == 3 else 1.0

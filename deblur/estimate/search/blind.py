@@ -9,8 +9,8 @@ import torch
 from ...engine.inequality import Progress
 from ...engine.model import selected
 from ...engine.options import Options
-from ...engine.tiles import part_of
 from ...tensors import arrays
+from ...tensors.memory import halving
 from ...tensors.patches import SMALLEST_SIDE
 from ...tensors.stacking import count_that_fits
 from ..blur.candidates import Candidate
@@ -39,14 +39,21 @@ def estimated_blurs(
     # A film's frame may take an earlier one's estimate.
     together = 1 if is_film else count_that_fits(math.prod(source.pixels.shape[2:]), source.like.device)
     clippings, found = clipping_levels(source, options.exact), []
-    for number, first in enumerate(firsts := range(0, count, together)):
-        run = partial(searched, sought=options.sought, progress=part_of(progress, number, len(firsts)), single=single)
+
+    def side_by_side(numbers: Sequence[int]) -> list[tuple[list[Candidate], float | None]]:
+        def shown(share: float) -> None:
+            progress((numbers[0] + share * len(numbers)) / count)
+
+        run = partial(searched, sought=options.sought, progress=shown, single=single)
         opened = [
             _opened(selected(source, slice(n, n + 1)), options, clippings[n], films[n] if films else None, run)
-            for n in range(count)[first : first + together]
+            for n in numbers
         ]
         verdicts = iter(run([one for one, _ in opened if isinstance(one, Search)]))
-        found += [(next(verdicts) if isinstance(one, Search) else one, sharpness) for one, sharpness in opened]
+        return [(next(verdicts) if isinstance(one, Search) else one, sharpness) for one, sharpness in opened]
+
+    for first in range(0, count, together):
+        found += halving(side_by_side, range(count)[first : first + together])
     return [
         ([main._replace(stand_in=arrays.as_blur(main.reported.to(source.like))), *others], sharpness)
         for (main, *others), sharpness in found

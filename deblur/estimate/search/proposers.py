@@ -13,7 +13,7 @@ from ..blur.parametric import fitted_blurs
 from ..blur.proposals import shakes
 from ..field.lens import lens_field
 from ..field.streaks import streak_fields
-from ..field.turn import turn_from_rest, turn_near
+from ..field.turn import WARY, turn_from_rest, turn_near
 from .scoring import Score, best
 from .state import LIKELY, Search
 from .verdict import verdict
@@ -75,7 +75,12 @@ def any_turn(search: Search) -> list[Score]:
     return _as_fields(search, _both_ways(turn_from_rest(search.pyramid))) if _may_turn(search) else []
 
 
-OF_KERNELS, OF_FIELDS = (named, enlarged, free_form, disks), (streaks, near_turn, any_turn)
+@each
+def wary_turn(search: Search) -> list[Score]:
+    return _as_fields(search, _both_ways(turn_from_rest(search.pyramid, WARY))) if _may_turn(search) else []
+
+
+OF_KERNELS, OF_FIELDS = (named, enlarged, free_form, disks), (streaks, near_turn, any_turn, wary_turn)
 
 
 def searched(searches: list[Search], sought: str, progress: Progress, single: bool) -> list[list[Candidate]]:

@@ -80,12 +80,7 @@ class Scorer:
         if self._linear is not None or not candidates:
             return self.scores(candidates)
         kernel = candidates[0].kernel.to(self._source.like)[None, None]
-        # The channels share their curve, so the middle one, which is green, tells it at a third of the cost.
-        green, valid = (
-            None if one is None else one[:, one.shape[1] // 2, None] for one in (self._picture, self._valid)
-        )
-        assert green is not None
-        lead = lead_of_light(green, valid, kernel, self._source.tone, self._clipping)
+        lead = lead_of_light(self._picture, self._valid, kernel, self._source.tone, self._clipping)
         if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
             return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
         light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
@@ -119,6 +114,8 @@ class Scorer:
             for one, own in zip(candidates, kernels, strict=True)
             for kernel in padded(own, (side, side))
         ]
+        # It is by its black rims that the judge tells where least squares fails, so they are not lifted here.
+        models = [model._replace(shadow_error=0) for model in models]
         options = Options(TotalVariationPrior(), iterations=QUICK[candidates[0].fidelity], linear=self._linear)
         restored = tiles.run(measured(source, models, options)[0], options, lambda share: None)[0]
         restored = restored.clamp(0, self._source.white) if self._source.white else restored
