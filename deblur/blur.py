@@ -1,5 +1,6 @@
 """The blur operator D and its transpose."""
 
+import warnings
 from typing import Any
 
 import torch
@@ -41,6 +42,12 @@ class KernelModule(nn.Module):
         grid = getattr(self, "field", None)
         return self.kernel if grid is None else Field(grid)
 
+    def _warn_if_ambiguous(self, image: Any, kernel: Any, axes: int = 2) -> None:
+        """A module has no notes to give."""
+        is_stack = isinstance(kernel, Tensor) and isinstance(image, Tensor) and image.ndim == axes + 2
+        if is_stack and (remark := arrays.ambiguity(image, kernel)):
+            warnings.warn(remark, stacklevel=2)
+
     def _described(self) -> str:
         blur = self._blur
         return f"kernel={tuple(blur.shape) if isinstance(blur, Tensor) else blur or 'estimated'}"
@@ -77,6 +84,7 @@ class Blur(KernelModule):
         return f"{self._described()}, boundary={self.boundary!r}"
 
     def forward(self, x: Tensor) -> Tensor:
+        self._warn_if_ambiguous(x, self.kernel)
         batch, kernel = self._operands(x)
         (height, width), (rows, columns) = batch.shape[-2:], kernel.shape[-2:]
         if self.boundary == "valid" and (rows > height or columns > width):

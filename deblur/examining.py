@@ -72,6 +72,7 @@ def _given(source: Input, options: Options) -> Candidate:
     kernel, axes = options.kernel, source.pixels.ndim - 2
     if source.access == Access.PIXELS and options.field is None and not options.exact:
         kernel, notes = cleaned_bead(kernel, axes)
+    notes += [remark] if (remark := arrays.ambiguity(source.pixels, kernel)) else []
     grid = None if options.field is None else options.field.kernels
     return Candidate(kernel, "given", "none" if kernel.numel() == 1 else "given", grid=grid, notes=tuple(notes))
 

@@ -66,4 +66,5 @@ class Deblur(KernelModule):
         if graph.is_recorded(image):
             restored: Tensor = arrays.like(graph.restored(*accept(image, blur, mask=mask, **options)), image)
             return restored
+        self._warn_if_ambiguous(image, blur, 3 if self.volume else 2)
         return restore(image, blur, mask=mask, **options).image

@@ -12,11 +12,13 @@ import torch
 from PIL import Image
 
 import deblur
-from training.blurs import shake
+from deblur.kernels.shakes import wander
+from deblur.kernels.shapes import trace
 
 if __name__ == "__main__":
     sharp = torch.tensor(skimage.data.coffee()).movedim(2, 0).float()
-    blurred = deblur.Blur(shake(np.random.default_rng(6), 24, samples=1500))(sharp)
+    path = wander(np.random.default_rng(6), 1500)
+    blurred = deblur.Blur(trace(*torch.from_numpy(path * 24 / abs(path).max())))(sharp)
     blurred += 1.0 * torch.randn(blurred.shape, generator=torch.Generator().manual_seed(0))
     before = blurred.round().clamp(0, 255).byte().movedim(0, 2).numpy()
     Image.fromarray(before).save(PROJECT / "data" / "coffee.png", optimize=True)

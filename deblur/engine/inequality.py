@@ -10,6 +10,7 @@ from .. import vi
 from ..tensors import heap
 from ..vi.algebra import per_problem
 from .anchoring import ShiftedMetric, ShiftedSet
+from .checkpoints import checkpointed
 from .protocols import Fidelity, Metric, Operator, Prior
 from .schedules import Schedule
 from .trace import Trace
@@ -84,7 +85,8 @@ def minimised(
         measures = {"watch": watch} if done + run < schedule.most else {}
         if error is not None:
             measures["error"] = lambda point: error(assembly.finished(metric.scene(point)))
-        solution = schedule.solver_after(done).solve(
+        solver = schedule.solver_after(done)
+        solution = (checkpointed(solver, points[-1]) if schedule.is_checkpointed else solver).solve(
             vi.Problem(inequality.operator, inequality.constraint),
             points[0],
             points[-1],

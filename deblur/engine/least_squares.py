@@ -9,7 +9,7 @@ from .canvas import Canvas
 from .constraints import on_points
 from .fidelities import LeastSquares
 from .inequality import Assembly, Inequality
-from .metrics import FourierMetric
+from .metrics import FourierMetric, paired
 from .model import Piece, Statistics
 from .options import Options
 from .priors.base import ConvexPrior, Regulariser
@@ -62,8 +62,10 @@ class FusedInequality(Inequality):
         self._spectral, self._weight = canvas.blur, prior.weight * stiffness
         self._rim = None if prior.slope is None else rim_of(canvas)
         if self._rim is not None:  # but for the rim, the fidelity's gradient is a gain on the point, and an offset
-            self._gain = (self._passed / spectrum).to(metric.lift.dtype)
-            self._offset = metric.to_opponent(canvas.blur.transposed(fidelity.minus_data)) * metric.lift
+            self._gain = paired(self._passed / spectrum)
+            self._offset = (
+                metric.to_opponent(torch.view_as_real(canvas.blur.transposed(fidelity.minus_data))) * metric.lift
+            )
 
     def start(self, guess: Tensor) -> Tensor:
         """From the spectrum of a Wiener filter's scene, whose colour planes are smoothed further."""
@@ -72,18 +74,16 @@ class FusedInequality(Inequality):
         if stiffness is None:
             return point
         plain, smoother = (fourier.Wiener(self._passed, one) for one in (penalty, stiffness * penalty))
-        return point * (smoother.gain / plain.gain)[..., None]
+        return point * paired(smoother.gain / plain.gain)
 
     def operator(self, point: Tensor) -> Tensor:
         blur, metric, slope, spectrum = self._spectral, self.metric, self.prior.slope, self.metric.spectrum(point)
         if self._rim is not None and slope is not None:
             scene = metric.inverse(spectrum)
             self._rim.subtract(total := slope(scene) * self._weight, scene)
-            value = torch.addcmul(self._offset, torch.view_as_complex(point), self._gain)
-            return torch.view_as_real(value.addcmul_(fourier.forward(total, metric.shape), metric.lift))
-        residual = self.fidelity.gradient(blur.blurred(metric.to_rgb(spectrum), norm="forward"))
-        value = metric.to_opponent(blur.transposed(residual))
+            return torch.addcmul(self._offset, point, self._gain).addcmul_(metric.forward(total), metric.lift)
+        residual = self.fidelity.gradient(blur.blurred(torch.view_as_complex(metric.to_rgb(spectrum)), norm="forward"))
+        value = metric.to_opponent(torch.view_as_real(blur.transposed(residual)))
         if slope is not None:
-            prior = fourier.forward(slope(metric.inverse(spectrum)), metric.shape)
-            value = value.addcmul_(prior, self._weight.to(prior.dtype))
-        return torch.view_as_real(value.mul_(metric.lift))
+            value = torch.addcmul(value, metric.forward(slope(metric.inverse(spectrum))), self._weight[..., None])
+        return value * metric.lift

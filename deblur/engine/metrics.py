@@ -9,8 +9,16 @@ from ..tensors import fourier
 from ..tensors.colour import mixed, opponent_matrix
 
 
+def paired(gain: Tensor) -> Tensor:
+    """For a spectrum of pairs. Run eagerly, a product is ten times slower if it must broadcast along the last axis."""
+    return gain[..., None] if torch.compiler.is_compiling() else torch.view_as_real(torch.complex(gain, gain))
+
+
 class FourierMetric:
-    """M is diagonal in the Fourier basis, and for RGB in the opponent planes: the point is M^½ Fx."""
+    """M is diagonal in the Fourier basis, and for RGB in the opponent planes: the point is M^½ Fx.
+
+    Spectra are held as pairs of reals, since a compiler fuses no complex arithmetic.
+    """
 
     unit = 1.0
 
@@ -22,34 +30,33 @@ class FourierMetric:
         # Lengths are per pixel and in units of the noise, so that one tolerance suits all pictures.
         pixels = math.prod(shape)
         self._whiten = (spectrum * self._count).sqrt_() / (noise * pixels * channels**0.5)
-        # Stored as complex, since torch would convert a real factor anew in every product.
-        complex_type = torch.promote_types(spectrum.dtype, torch.complex64)
-        self._unwhiten = (self._whiten * pixels).reciprocal_().to(complex_type)
-        self.lift = (self._whiten / spectrum).to(complex_type)
+        self._unwhiten, self.lift = paired((self._whiten * pixels).reciprocal_()), paired(self._whiten / spectrum)
 
     def point(self, scene: Tensor) -> Tensor:
         return self.point_of_spectrum(fourier.forward(scene, self.shape))
 
     def point_of_spectrum(self, spectrum: Tensor) -> Tensor:
-        return torch.view_as_real(self.to_opponent(spectrum) * self._whiten)
+        return self.to_opponent(torch.view_as_real(spectrum)) * paired(self._whiten)
 
     def scene(self, point: Tensor) -> Tensor:
         return self.inverse(self.to_rgb(self.spectrum(point)))
 
     def lifted(self, gradient: Tensor, point: Tensor) -> Tensor:
-        return torch.view_as_real(self.to_opponent(fourier.forward(gradient, self.shape)) * self.lift)
+        return self.to_opponent(self.forward(gradient)) * self.lift
 
     def transposed(self, gradient: Tensor) -> Tensor:
         """Of `scene`. It is `lifted` but for a factor, which a constraint's gradient must have right."""
-        spectrum = self.to_opponent(fourier.forward(gradient, self.shape))
-        return torch.view_as_real(spectrum * self._unwhiten * self._count)
+        return self.to_opponent(self.forward(gradient)) * self._unwhiten * self._count[:, None]
 
     def spectrum(self, point: Tensor) -> Tensor:
         """Of the opponent planes, and with the factor 1/N of the inverse transform, which saves that a pass."""
-        return torch.view_as_complex(point) * self._unwhiten
+        return point * self._unwhiten
+
+    def forward(self, scene: Tensor) -> Tensor:
+        return torch.view_as_real(fourier.forward(scene, self.shape))
 
     def inverse(self, spectrum: Tensor) -> Tensor:
-        return fourier.inverse(spectrum, self.shape, norm="forward")
+        return fourier.inverse(torch.view_as_complex(spectrum), self.shape, norm="forward")
 
     def to_opponent(self, planes: Tensor) -> Tensor:
         return mixed(planes, self._opponent)

@@ -46,12 +46,14 @@ class Convolution(SpectralOperator):
         self.power = self.typical_power = fourier.power(self._transfer)
 
     def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:
-        return fourier.inverse(spectrum * self._transfer, self.shape, norm)
+        return fourier.inverse(fourier.product(spectrum, self._transfer), self.shape, norm)
 
     def transposed(self, picture: Tensor) -> Tensor:
         spectrum = fourier.forward(picture, self.shape)
         # In place where one kernel serves all, since a volume is bound by memory.
-        return spectrum.mul_(self._conjugate) if self.kernel.shape[:2] == (1, 1) else spectrum * self._conjugate
+        if self.kernel.shape[:2] == (1, 1) and not torch.compiler.is_compiling():
+            return spectrum.mul_(self._conjugate)
+        return fourier.product(spectrum, self._conjugate)
 
     def inverted(self, picture: Tensor, penalty: Tensor) -> Tensor:
         return self.transposed(picture) * fourier.Wiener(self.power, penalty).gain

@@ -21,6 +21,7 @@ class Schedule(NamedTuple):
     warm_up: int | None = None  # with one, θ = 1 − 2 / (done + warm_up), as in Nesterov's method
     stop: Literal["change", "residual"] = "change"  # as in `vi.Solver.solve`
     is_anchored: bool = False  # the solver's αₙ may pull toward zero, so zero must stand for the first guess
+    is_checkpointed: bool = True  # not where the operator itself calls torch.func, which cannot run in a checkpoint
 
     def projects(self, options: Options) -> bool:
         """Whether the solver takes a constraint's own projection."""
@@ -50,7 +51,9 @@ SCHEDULES = {
     # tone curve would magnify that in the shadows. An extragradient step damps them best at half that length.
     "light": Schedule(_itsegm(delta=0.7, theta=0.95, step=0.6)),
     # A step also turns small where a kink has shortened it, so here the residual must be small too.
-    "penalty": Schedule(_itsegm(delta=0.9, theta=0.9, step=0.95), tolerance=CLOSE_TOLERANCE, stop="residual"),
+    "penalty": Schedule(
+        _itsegm(delta=0.9, theta=0.9, step=0.95), tolerance=CLOSE_TOLERANCE, stop="residual", is_checkpointed=False
+    ),
     "l1": Schedule(_itsegm(delta=0.99, theta=0.8, step=0.9), most=200, tolerance=0, run=10, warm_up=11),
     "general": Schedule(_itsegm(delta=0.9, theta=0.9, step=0.9), most=200, tolerance=0.01, least=76, run=15),
     "log": Schedule(_itsegm(delta=0.99, theta=0.85, step=0.6), most=12, tolerance=0),
@@ -84,7 +87,7 @@ def schedule_for(model: Model, options: Options, name: str | None = None) -> Sch
         most = model.most_iterations or (None if schedule.run else prior.most_iterations) or schedule.most
         schedule = schedule._replace(most=most, tolerance=prior.tolerance or schedule.tolerance)
         if options.constraint is not None:
-            schedule = schedule._replace(solver=CONSTRAINED, tolerance=CLOSE_TOLERANCE)
+            schedule = schedule._replace(solver=CONSTRAINED, tolerance=CLOSE_TOLERANCE, is_checkpointed=False)
 
     solver = RIVALS.get(options.solver) if isinstance(options.solver, str) else options.solver
     if solver is not None:

@@ -10,16 +10,17 @@ if TYPE_CHECKING:
     from .field import Field
     from .loading import load
     from .optics import airy, moffat, widefield
+    from .shakes import shake, stack
     from .shapes import box, disk, gaussian, motion
     from .shapes import trace as trace
 
-__all__ = ["Field", "airy", "box", "disk", "gaussian", "load", "moffat", "motion", "widefield"]
+__all__ = ["Field", "airy", "box", "disk", "gaussian", "load", "moffat", "motion", "shake", "stack", "widefield"]
 
 # Names load on first use, so that the command can read `specs` without waiting for torch.
 _HOMES = (
     dict.fromkeys([*__all__, "trace"], "shapes")
     | dict.fromkeys(["airy", "moffat", "widefield"], "optics")
-    | {"load": "loading", "Field": "field"}
+    | {"load": "loading", "Field": "field", "shake": "shakes", "stack": "shakes"}
 )
 
 if not TYPE_CHECKING:

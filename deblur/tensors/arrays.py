@@ -159,6 +159,18 @@ def kernel_for(batch: Tensor, kernel: Tensor) -> Tensor:
     return stack
 
 
+def ambiguity(batch: Tensor, kernel: Tensor) -> str | None:
+    """A remark, where a stack of kernels has as many as there are both pictures and channels."""
+    if torch.compiler.is_compiling() or is_traced() or kernel.ndim != batch.ndim - 1:
+        return None
+    if not 1 < len(kernel) == batch.shape[0] == batch.shape[1]:
+        return None
+    return (
+        f"the {len(kernel)} kernels are taken as one for each channel; "
+        "give kernel[None] to mean that, or kernel[:, None] for one for each picture"
+    )
+
+
 def as_blur(kernel: Tensor, may_sync: bool = False, axes: int = 2) -> Tensor:
     """Scaled to sum to one, if it can be."""
     frame = tuple(range(-axes, 0))

@@ -30,7 +30,7 @@ def unit_sum(weights: Tensor, axes: int = 3) -> Tensor:
 
 
 def padded(kernel: Tensor, shape: tuple[int, ...]) -> Tensor:
-    """With the same centre, in a larger array of odd sides."""
+    """With the same centre, in a larger array."""
     margins = [((new - 1) // 2 - (old - 1) // 2, new - old) for old, new in zip(kernel.shape[-2:], shape, strict=True)]
     return pad(kernel, [margin for before, both in reversed(margins) for margin in (before, both - before)])
 

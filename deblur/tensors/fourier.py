@@ -45,6 +45,14 @@ def transfer(kernel: Tensor, shape: Shape) -> Tensor:
     return kernel.contiguous()
 
 
+def product(one: Tensor, other: Tensor) -> Tensor:
+    """Of two spectra. A compiler gets it in reals, which it can fuse with what comes before and after."""
+    if not torch.compiler.is_compiling():
+        return one * other
+    (a, b), (c, d) = torch.view_as_real(one).unbind(-1), torch.view_as_real(other).unbind(-1)
+    return torch.view_as_complex(torch.stack([a * c - b * d, a * d + b * c], -1))
+
+
 def power(spectrum: Tensor) -> Tensor:
     """The squared magnitude, which unlike `abs` is cheap and smooth at zero."""
     return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)

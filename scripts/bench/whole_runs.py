@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import skimage.data
 import tifffile
+import torch
 from PIL import Image
 from scipy import signal
 
-from training.blurs import shake
+from deblur.kernels import shake
 
 from .volumes import KERNEL, counts_of, specimen
 
@@ -25,7 +26,7 @@ LAUNCHER = (
 
 
 def photograph_table(device: str) -> str:
-    kernel, rng = shake(np.random.default_rng(1), 25, 1500).numpy(), np.random.default_rng(0)
+    kernel, rng = shake(59, torch.Generator().manual_seed(1)).numpy(), np.random.default_rng(0)
     margins = [(0, side + reach - 1 - 512) for side, reach in zip((3000, 4000), kernel.shape, strict=True)]
     scene = np.pad(skimage.data.astronaut().astype(np.float32), [*margins, (0, 0)], "symmetric")
     blurred = signal.fftconvolve(scene, kernel[..., None], "valid", axes=(0, 1))
@@ -36,7 +37,10 @@ def photograph_table(device: str) -> str:
         np.save(given, kernel)
         return _table(
             source,
-            {"12 MP colour JPEG, 50 px shake, no flags": [], "the same, `--blur kernel.npy`": ["--blur", str(given)]},
+            {
+                "12 MP colour JPEG, a shake of up to 59 px, no flags": [],
+                "the same, `--blur kernel.npy`": ["--blur", str(given)],
+            },
             device,
         )
 

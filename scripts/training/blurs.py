@@ -27,18 +27,10 @@ def draw_kernel(rng: Generator, reach: int) -> Tensor:
         return kernels.disk(log_uniform(rng, 1.2, min(10, reach / 2)))
     if kind < 0.50:
         return kernels.motion(rng.uniform(3, reach - 1), rng.uniform(0, 180))
-    thin = shake(rng, rng.uniform(0.35, 1.0) * (min(reach, 29) - 3) / 2, samples=300)
+    side = max(3, int(rng.uniform(0.45, 1.0) * (min(reach, 29) - 2)) - 1 | 1)
+    thin = kernels.shake(side, torch.Generator().manual_seed(int(rng.integers(2**62))))
     lens = kernels.gaussian(3, rng.uniform(0.2, 0.6))
     return torch.conv2d(thin[None, None], lens[None, None], padding=2)[0, 0]
-
-
-def shake(rng: Generator, radius: float, samples: int) -> Tensor:
-    """A smooth random path that strays up to `radius` from its centre."""
-    harmonics = np.arange(1, 9)[:, None]
-    phases = np.pi * harmonics * np.linspace(0, 1, samples) + rng.uniform(0, 2 * np.pi, (2, 8, 1))
-    path = (rng.normal(size=(2, 8, 1)) * np.cos(phases) / harmonics ** rng.uniform(1.0, 2.0)).sum(1)
-    path -= path.mean(1, keepdims=True)
-    return kernels.trace(*torch.from_numpy(path * radius / abs(path).max()))
 
 
 def mistaken(kernel: Tensor, rng: Generator) -> Tensor:

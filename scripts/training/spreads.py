@@ -7,6 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
+from deblur.kernels.shakes import wander
+
 from .blurs import log_uniform
 
 POINTS = 1500
@@ -37,12 +39,12 @@ class Spread(NamedTuple):
         if not self.is_path:
             stretch = np.eye(2) + 0.3 * amount * rng.standard_normal((2, 2))
             return self._replace(points=stretch @ self.points).scaled(math.exp(amount * rng.standard_normal()))
-        drift = _wander(rng, rng.uniform(1, 2))
+        drift = wander(rng, POINTS, rng.uniform(1, 2))
         return self._replace(points=self.points + amount * self.size * drift / drift.std())
 
     def paced(self, amount: float, rng: Generator) -> "Spread":
         """The same path, with more time spent on some stretches and less on others."""
-        dwell = _wander(rng, 1.0)[0, : self.points.shape[1]]
+        dwell = wander(rng, POINTS, 1.0)[0, : self.points.shape[1]]
         time = np.exp(amount * dwell / dwell.std()).cumsum()
         steps = np.searchsorted(time, np.linspace(0, time[-1], len(time), endpoint=False))
         return self._replace(points=self.points[:, steps])
@@ -72,7 +74,7 @@ def path(rng: Generator, length: float) -> Spread:
     """A hand's tremor, or at times a straight motion."""
     straight = np.outer(rng.standard_normal(2), np.linspace(-1, 1, POINTS))
     is_even = rng.random() < 0.15
-    points = straight if is_even else _wander(rng, rng.uniform(1.0, 2.4)) + rng.random() * straight
+    points = straight if is_even else wander(rng, POINTS, rng.uniform(1.0, 2.4)) + rng.random() * straight
     even = Spread(points * length / np.ptp(points, axis=1).max(), True, rng.uniform(0, 0.9) * (rng.random() < 0.6))
     return even if is_even else even.paced(rng.uniform(0, 0.9), rng).centred()
 
@@ -88,10 +90,3 @@ def round_blur(rng: Generator, size: float) -> Spread:
     radii = 2 * size * (steps / POINTS) ** (0.5 if is_ideal else rng.uniform(0.35, 0.9))
     softness = 0 if is_ideal else rng.uniform(0, 0.4) * size
     return Spread(radii * np.stack([np.sin(turns), np.cos(turns)]), False, softness)
-
-
-def _wander(rng: Generator, smoothness: float) -> np.ndarray:
-    harmonics = np.arange(1, 9)[:, None]
-    phases = np.pi * harmonics * np.linspace(0, 1, POINTS) + rng.uniform(0, 2 * np.pi, (2, 8, 1))
-    points = (rng.normal(size=(2, 8, 1)) * np.cos(phases) / harmonics**smoothness).sum(1)
-    return points - points.mean(1, keepdims=True)

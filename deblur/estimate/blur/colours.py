@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from ...kernels.shakes import stack
 from ...kernels.shapes import length_of
 from .candidates import Candidate
 from .parametric import fitted_blurs
 from .pyramid import Pyramid
-from .support import stacked
 
 UNLIKE = 1.17  # the widest over the narrowest. Under one Gaussian, a colourful scene's fits differ by up to 1.1
 CONVINCING = 0.45  # the least support of each colour's fit
@@ -27,7 +27,7 @@ def blur_by_colour(channels: Sequence[Pyramid]) -> Candidate | None:
         return None
     middle = fits[sizes.index(sorted(sizes)[len(sizes) // 2])]
     return middle._replace(
-        by_channel=stacked([fit.kernel for fit in fits]),
+        by_channel=stack([fit.kernel for fit in fits])[:, 0],
         description=f"{middle.description} that differs by colour",
         is_exact=True,
     )

@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
+from ...kernels.shakes import stack
 from ...kernels.specs import Spec
 from ...tensors.filters import local_max
 from .candidates import Candidate
 from .likelihood import Likelihood, Model, losses
 from .pyramid import Pyramid
-from .support import stacked
 
 WIDEST = 84.0  # pixels across, for a blur of any family
 # Losses this close are a tie, which goes to a plain Gaussian.
@@ -118,7 +118,7 @@ def _passed(specs: list[Spec], model: Model) -> Tensor:
     """Most are tried on every picture, so their rows are kept."""
     known = _known_rows(model)
     if new := [spec for spec in specs if spec not in known]:
-        known.update(zip(new, model.passed(stacked([spec.kernel() for spec in new]).to(model.basis)), strict=True))
+        known.update(zip(new, model.passed(stack([spec.kernel() for spec in new])[:, 0].to(model.basis)), strict=True))
     if len(known) > 512:
         _known_rows.cache_clear()
     return torch.stack([known[spec] for spec in specs])

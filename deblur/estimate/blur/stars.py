@@ -4,10 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...kernels.shakes import stack
 from ...tensors import patches
 from ...tensors.units import thinned
 from .candidates import Candidate
-from .support import stacked
 
 LARGEST_FIELD = 2048  # pixels a side that are searched
 # A star field's brightest pixels lie this many times further above the median than its darkest below.
@@ -41,7 +41,7 @@ def star_blur(picture: Tensor, valid: Tensor | None, clipping: float | None, ins
         return found
     kernels = [kernel if own is None else own for own in map(measured, planes)]
     peaks = [float(one.max()) for one in kernels]
-    return found._replace(by_channel=stacked(kernels)) if max(peaks) > UNLIKE * min(peaks) else found
+    return found._replace(by_channel=stack(kernels)[:, 0]) if max(peaks) > UNLIKE * min(peaks) else found
 
 
 def _is_mostly_sky(grey: Tensor) -> bool:

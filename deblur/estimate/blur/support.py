@@ -1,7 +1,6 @@
 """A free-form kernel's support: cutting noise from it, and moving it between grids. Kernels are (N, 1, side, side)."""
 
 import math
-from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -113,9 +112,3 @@ def trimmed(kernel: Tensor) -> Tensor:
     (down, across), middle = reaches(kernel), kernel.shape[-1] // 2
     kernel = kernel[:, :, middle - down : middle + down + 1, middle - across : middle + across + 1]
     return unit_sum(kernel * (kernel > 1e-4 * kernel.max()))[0, 0]
-
-
-def stacked(kernels: Sequence[Tensor]) -> Tensor:
-    """Kernels of odd sides, padded to one size, as (N, h, w)."""
-    shape = tuple(max(kernel.shape[axis] for kernel in kernels) for axis in (0, 1))
-    return torch.stack([padded(kernel, shape) for kernel in kernels])
