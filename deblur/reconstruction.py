@@ -31,6 +31,7 @@ from .restoration import History, Kind, Result
 from .tensors import arrays, fourier
 from .tensors.arrays import Array
 from .tensors.colour import pooling
+from .tensors.devices import with_host_as_default
 from .tensors.filters import picture_axes
 from .tensors.units import Units
 from .users_operator import UsersOperator
@@ -39,6 +40,7 @@ from .vi.algebra import dot
 FIRST_SMOOTHNESS, FIRST_STEPS = 1.0, 15  # of the first guess, which is soft, so that it holds little noise
 
 
+@with_host_as_default
 def reconstruct(
     data: Kind,
     operator: Any,

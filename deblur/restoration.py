@@ -22,6 +22,7 @@ from .kernels.field import Field
 from .plan import Plan
 from .tensors import arrays, pillow
 from .tensors.arrays import Array
+from .tensors.devices import with_host_as_default
 from .tensors.filters import padded
 
 Kind = TypeVar("Kind", Tensor, np.ndarray)
@@ -53,6 +54,7 @@ class Result(Generic[Kind]):
     plan: Plan | tuple[Plan, ...] | None = None  # for `restore(plan=)`; likewise
 
 
+@with_host_as_default
 def restore(
     image: Kind | PIL.Image.Image,
     kernel: Blurring = None,
@@ -169,6 +171,7 @@ def restore(
     )
 
 
+@with_host_as_default
 def examine(
     image: Picture,
     kernel: Blurring = None,
@@ -206,6 +209,7 @@ def examine(
     return tuple(plans) if pixels.ndim == source.pixels.ndim else plans[0]
 
 
+@with_host_as_default
 def estimate_kernel(image: Kind | PIL.Image.Image) -> Kind:
     """The blur that `restore` uses when given none: (h, w), or (B, 1, h, w) for a batch.
 
@@ -218,6 +222,7 @@ def estimate_kernel(image: Kind | PIL.Image.Image) -> Kind:
     return _in_kind(kernels if pixels.ndim == 4 else kernels[0, 0], pixels)
 
 
+@with_host_as_default
 def sharpness(image: Kind | PIL.Image.Image) -> Kind:
     """One number for each picture, with no search for its blur. Larger is sharper.
 

@@ -138,6 +138,8 @@ def _notes(page: Page, values: Tensor, flags: Flags) -> list[str]:
     notes = []
     if flags.linear and not may_be_light(page):
         notes.append("--linear does nothing here: it is for grey and RGB, of up to 16 bits or in floats")
+    elif flags.linear and (curve := page.metadata.unknown_curve):
+        notes.append(f"its transfer curve is {curve}, but --linear takes it for sRGB's")
     if flags.blur != "none" and not arrays.is_finite(values):
         notes.append("its NaN or infinite values are taken as missing, and stay as they are")
     if isinstance(flags.noise, float) and page.colour.dtype.kind != "f" and page.colour.itemsize > 2:

@@ -27,7 +27,9 @@ def read(path: Path, max_pixels: int) -> Picture:
     picture = plain.picture_of(image, samples, "AVIF", lossy=True, notes=notes)
     (page,), nclx = picture.pages, re.search(rb"colrnclx(.{4})", header, re.DOTALL)
     cicp = unusual_colour(*struct.unpack(">HH", nclx[1])) if nclx else None
-    return replace(picture, pages=[replace(page, bits=bits, metadata=replace(page.metadata, cicp=cicp))])
+    chroma = {0x0C: 420, 0x08: 422}.get(flags[1][0] & 0x1C) if flags else None
+    page = replace(page, bits=bits, metadata=replace(page.metadata, cicp=cicp))
+    return replace(picture, pages=[page], chroma=chroma)
 
 
 def needs_imagecodecs(picture: Picture) -> bool:
@@ -35,10 +37,12 @@ def needs_imagecodecs(picture: Picture) -> bool:
 
 
 def encode(picture: Picture) -> bytes:
-    (page,) = picture.pages
+    (page,), chroma = picture.pages, str(picture.chroma or 444)
     if not needs_imagecodecs(picture):
         page = replace(page, metadata=replace(page.metadata, exif=Exif(page.metadata.exif).without_orientation()))
-        return plain.saved(replace(picture, pages=[page]), "AVIF", quality=plain.QUALITY, subsampling="4:4:4")
+        return plain.saved(replace(picture, pages=[page]), "AVIF", quality=plain.QUALITY, subsampling=":".join(chroma))
     primaries, transfer = page.metadata.cicp or (None, None)
     options: dict[str, Any] = {"bitspersample": page.bits or 8, "primaries": primaries, "transfer": transfer}
-    return bytes(imagecodecs.avif_encode(page.samples(), level=plain.QUALITY, pixelformat="yuv444", speed=6, **options))
+    return bytes(
+        imagecodecs.avif_encode(page.samples(), level=plain.QUALITY, pixelformat=f"yuv{chroma}", speed=6, **options)
+    )

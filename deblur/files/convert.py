@@ -9,7 +9,7 @@ from PIL import Image
 
 from . import avif, xmp
 from .errors import from_extra
-from .exif import Exif
+from .exif import Exif, adobe_rgb_profile
 from .formats import FORMATS
 from .page import Page, Picture
 
@@ -83,6 +83,9 @@ def fitted(picture: Picture, format: str) -> tuple[Picture, list[str]]:
             lose("transparency: the picture is laid on white")
             page = replace(page, colour=_on_white(page), alpha=None)
         page = _with_new_thumbnail(page)
+        needs_profile = format != picture.format and page.model == "rgb" and page.metadata.icc is None
+        if needs_profile and Exif(page.metadata.exif).says_adobe_rgb:  # which only a JPEG's readers look for
+            page = replace(page, metadata=replace(page.metadata, icc=adobe_rgb_profile()))
         if format == "JPEG" and page.metadata.xmp and len(page.metadata.xmp) > JPEG_SEGMENT:
             page = replace(page, metadata=replace(page.metadata, xmp=xmp.without_padding(page.metadata.xmp)))
         dropped: dict[str, Any] = {name: None for name in METADATA if not _fits(page, name, format, holds)}

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterable
 from typing import BinaryIO, NamedTuple
 
+import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image
 
@@ -107,6 +108,10 @@ class Exif:
         entry = self.main.get(Base.Orientation)
         return entry.number if entry and 1 <= entry.number <= 8 else 1
 
+    @property
+    def says_adobe_rgb(self) -> bool:
+        return says_adobe_rgb(self.layout, self.file, self.directory(IFD.Exif))
+
     def upright(self, orientation: int, size: Size) -> bytes:
         """For pixels that were stored at this size, and have been turned so."""
         for tag, entry in self.directory(IFD.Exif).items():
@@ -176,6 +181,17 @@ class Exif:
             data, places = self.file.getvalue(), (entries[first].place + 2, entries[second].place + 2)
             for source, target in places, places[::-1]:
                 self._write(target, data[source : source + 10])
+
+
+def says_adobe_rgb(layout: Layout, file: BinaryIO, own: dict[int, Entry]) -> bool:
+    """Under DCF 2.0 a camera needs no profile for that: the interoperability directory says R03."""
+    index = layout.read(file, own[IFD.Interop].number).get(1) if IFD.Interop in own else None
+    return index is not None and index.value.startswith(b"R03")
+
+
+def adobe_rgb_profile() -> bytes:
+    profile = bytes(imagecodecs.cms_profile("adobergb"))
+    return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]  # a fixed date gives fixed bytes
 
 
 def assembled(main: list[Entry], directories: dict[int, list[Entry]], order: str) -> bytes:

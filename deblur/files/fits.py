@@ -4,7 +4,10 @@ import gzip
 import io
 import math
 import re
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +20,7 @@ from .page import MAX_PAGES, Metadata, Page, Picture, Volume, require_size
 # Cards about the old pixels' coding or range.
 STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX")
 PIXEL_BYTES = 20  # of the other extensions count as one pixel, as five channels do
+_FILTERS = threading.RLock()  # of warnings, which all threads share
 
 
 class Native(NamedTuple):
@@ -30,8 +34,18 @@ def _library() -> Any:
     return from_extra("fits", "astropy.io.fits")
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Without astropy's remarks on the cards that it mends. Other threads' warnings still show."""
+    with _FILTERS:
+        _library()  # its import adds filters of its own, which must stay
+        remarks = from_extra("fits", "astropy.utils.exceptions").AstropyWarning
+        with warnings.catch_warnings(action="ignore", category=remarks), np.errstate(all="ignore"):
+            yield
+
+
 def read(path: Path, max_pixels: int) -> Picture:
-    with warnings.catch_warnings(action="ignore"), _library().open(path, memmap=False) as file:
+    with _quietly(), _library().open(path, memmap=False) as file:
         hdus, notes = _within_limit(file, max_pixels), list[str]()
         images = fits_roles.science(hdus, notes)
         require_size(sum(math.prod(hdu.shape) for hdu in images.values()), 1, max_pixels)
@@ -131,7 +145,7 @@ def encode(picture: Picture) -> bytes:
         header = _library().Header({"CTYPE3": "RGB"} if picture.pages[0].model == "rgb" else {})
         native = Native([b""], {0: (header, shape)}, frozenset())
     units = list(native.units)
-    with warnings.catch_warnings(action="ignore"):
+    with _quietly():
         for number, (header, shape) in native.restored.items():
             count, header = math.prod(shape[:-2]), header.copy()
             for line in picture.history:

@@ -10,6 +10,9 @@ import numpy as np
 WEIGHTS = r"WHT|WGT|WEIGHTS?|WMAP|IVAR|INVVAR|CONF(IDENCE)?|EXPMAP"
 FLAGS = r"DQ|MASK|MSK|BPM|BADPIX|FLAGS?|QUAL(ITY)?"
 ERRORS = r"ERR(OR)?S?|VAR(IANCE)?|UNCERT\w*|SIGMA|RMS|STAT|NOISE|CTX|CON|AREA|SAMP|TIME"
+# Mask planes, as Rubin's and Hyper Suprime-Cam's MP_ cards name them, whose pixels hold no light of the sky.
+BAD_PLANES = r"BAD|SAT(URATED)?|INTRP|CR|EDGE|NO_DATA|SUSPECT|UNMASKEDNAN|VIGNETTED|ITL_DIP|STREAK"
+DO_NOT_USE = 1  # JWST's and Roman's first bit. The others only say what was met and mended
 MOSAIC_KEYS, SATURATION_KEYS = ("BAYERPAT", "COLORTYP", "CFAIMAGE"), ("SATURATE", "SATLEVEL", "SATURLEV", "MAXADU")
 
 
@@ -46,13 +49,31 @@ def good_pixels(hdus: list[Any], number: int, notes: list[str]) -> np.ndarray | 
                 else planes[peers.index(number) :: len(peers)]
             )
         for hdu in planes:
-            usable = hdu.shape in (image.shape, image.shape[-2:]) and (hdu.data > 0 if is_weight else hdu.data == 0)
+            fits = hdu.shape in (image.shape, image.shape[-2:])
+            usable = fits and (hdu.data > 0 if is_weight else _defects(hdu, hdus[0].header) == 0)
             if np.mean(usable) < (1e-9 if is_weight else 0.5):  # some pipelines mark the good pixels instead
                 notes.append(f"its {hdu.name} extension is not used: it has another shape, or would hide most pixels")
             elif not np.all(usable):
                 notes.append(f"pixels that its {hdu.name} extension marks as bad have no say, and stay as they are")
                 good = usable if good is None else good & usable
     return good
+
+
+def _defects(flags: Any, primary: Any) -> np.ndarray:
+    """The flags, less those that the file's own convention does not call bad."""
+    if flags.data.dtype.kind not in "iu":
+        return flags.data
+    planes = {
+        key[3:]: bit
+        for header in (primary, flags.header)
+        for key in map(str.upper, header)
+        if key.startswith("MP_") and type(bit := _value(header, key)) is int and 0 <= bit < 63
+    }
+    if planes:
+        bad = {1 << bit for name, bit in planes.items() if re.fullmatch(BAD_PLANES, name)}
+        return flags.data.astype(np.int64) & sum(bad)
+    is_webbs = str(_value(primary, "TELESCOP")).strip().upper() in ("JWST", "ROMAN")
+    return flags.data & DO_NOT_USE if is_webbs else flags.data
 
 
 def require_no_mosaic(hdu: Any, primary: Any) -> None:
@@ -73,11 +94,24 @@ def saturation(*headers: Any) -> float | None:
 
 def sampling(header: Any) -> tuple[float | None, float]:
     """A pixel's size in arcseconds; and, for a model of the optics, how many of its pixels span the camera's."""
-    degrees = math.hypot(_size(header, "CD1_1"), _size(header, "CD2_1")) or _size(header, "CDELT1")
-    is_on_sky = str(_value(header, "CTYPE1")).startswith(("RA", "GLON"))
-    arcseconds = _size(header, "PIXELSCL") or _size(header, "PIXSCALE") or 3600 * degrees * is_on_sky
+    arcseconds = _size(header, "PIXELSCL") or _size(header, "PIXSCALE") or _step_on_sky(header)
     factor = _size(header, "DET_SAMP") or _size(header, "OVERSAMP") or 1 / (_size(header, "PSF_SAMP") or 1)
     return arcseconds or None, 1 if str(_value(header, "EXTNAME")).startswith("DET_") else factor
+
+
+def _step_on_sky(header: Any) -> float:
+    """Along a row, in arcseconds: the first column of the CD matrix, or else of CDELT times the PC matrix."""
+    if not re.match(r"RA|DEC|[A-Z]L(ON|AT)|[A-Z]{2}L[NT]", str(_value(header, "CTYPE1"))):
+        return 0
+    column = [_size(header, f"CD{axis}_1") for axis in (1, 2)]
+    if not any(column):
+        turn = [_size(header, f"PC{axis}_1") or _size(header, f"PC00{axis}001") for axis in (1, 2)]
+        steps = [_size(header, f"CDELT{axis}") or float(any(turn)) for axis in (1, 2)]
+        turn[0] = turn[0] if "PC1_1" in header or "PC001001" in header else 1
+        column = [step * share for step, share in zip(steps, turn, strict=True)]
+    units = {"arcsec": 1, "arcmin": 60, "mas": 1e-3, "rad": 3600 * 180 / math.pi}
+    step = math.hypot(*column) * units.get(str(_value(header, "CUNIT1")).strip().lower(), 3600)
+    return 0 if step == 3600 else step  # a degree is the standard's default, and no measurement
 
 
 def _is_image(hdu: Any) -> bool:

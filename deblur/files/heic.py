@@ -37,7 +37,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         pages.append(unmultiplied(page) if image.premultiplied_alpha else page)
         if info.get("depth_images") or info.get("aux"):
             notes.add("its depth and gain maps are not kept")
-    return Picture(pages, "HEIC", lossy=True, notes=tuple(notes))
+    return Picture(pages, "HEIC", lossy=True, notes=tuple(notes), chroma=file.info.get("chroma"))
 
 
 def encode(picture: Picture) -> bytes:
@@ -55,5 +55,5 @@ def encode(picture: Picture) -> bytes:
         exif = metadata.exif and PREFIX + metadata.exif.removeprefix(PREFIX)
         given = {"icc_profile": metadata.icc, "exif": exif, "xmp": metadata.xmp, "nclx_profile": nclx}
         image.info.update({name: value for name, value in given.items() if value})
-    heif.save(file, quality=QUALITY, chroma=444)
+    heif.save(file, quality=QUALITY, chroma=picture.chroma or 420)  # phones decode no other
     return file.getvalue()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import JpegImagePlugin
 
-from . import plain
+from . import credentials, plain
 from .page import Picture, require_size
 
 END = b"\xff\xd9"
@@ -14,7 +14,7 @@ KEPT = (b"JFIF", b"Exif", b"http://ns.adobe.com/x", b"ICC_PROFILE", b"Adobe")
 NAMED = {
     b"MPF": "only the main picture is kept, without the previews, depth or gain maps behind it",
     b"Photoshop": "its IPTC captions and Photoshop settings are not kept",
-    b"JP": "its content credentials are not kept",
+    b"JP": credentials.LOST,
 }
 
 

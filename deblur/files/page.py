@@ -10,6 +10,8 @@ from .errors import TooLarge
 from .exif import Exif
 
 MAX_PAGES = 10_000
+# H.273's transfer curves that are near a power law. None is near sRGB's.
+GAMMAS = dict.fromkeys((1, 2, 4, 6, 7, 11, 12, 13, 14, 15)) | {5: 1 / 2.8, 8: 1.0, 17: 1 / 2.6}
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,17 @@ class Metadata:
 
     @property
     def tone_gamma(self) -> float | None:
-        """None where sRGB's curve applies, for which writers give 1/2.2."""
+        """None where sRGB's curve applies, for which writers give 1/2.2. PNG ranks the code points above its gamma."""
+        if self.cicp:
+            return GAMMAS.get(self.cicp[1])
         return self.gamma if self.gamma and abs(self.gamma - 1 / 2.2) > 1e-3 else None
+
+    @property
+    def unknown_curve(self) -> str | None:
+        """The name of a transfer curve that is no power law, as those of HDR."""
+        if not self.cicp or self.cicp[1] in GAMMAS:
+            return None
+        return {16: "PQ", 18: "HLG"}.get(self.cicp[1], f"number {self.cicp[1]} of H.273")
 
 
 @dataclass(frozen=True)
@@ -90,6 +101,7 @@ class Picture:
     previews: frozenset[int] = frozenset()  # pages that are no data
     pixel_size: float | None = None  # in the format's own unit
     oversampling: float = 1  # of a model of the optics
+    chroma: int | None = None  # 420, 422 or 444, where that decides which devices can decode it
     history: tuple[str, ...] = ()  # what was done to it, for formats that record that
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import avif, fits, formats, heic, jpeg, npy, plain, png, pnm, tiff, xmp
+from . import avif, credentials, fits, formats, heic, jpeg, npy, plain, png, pnm, tiff, xmp
 from .atomic import write_atomically
 from .convert import displayed, fitted
 from .errors import TooLarge, naming
@@ -31,11 +31,11 @@ def read(path: Path, max_pixels: int = formats.MAX_PIXELS, advice: str = "", vol
             )
         except TooLarge as error:
             raise ValueError(f"{error}{advice}") from None
-        return _self_contained(picture)
+        return _self_contained(picture, [credentials.LOST] * credentials.are_in(path))
 
 
-def _self_contained(picture: Picture) -> Picture:
-    pages, notes = [], list(picture.notes)
+def _self_contained(picture: Picture, lost: list[str]) -> Picture:
+    pages, notes = [], [*picture.notes, *lost]
     for page in picture.pages:
         if page.metadata.xmp:
             packet, lost = xmp.self_contained(page.metadata.xmp)

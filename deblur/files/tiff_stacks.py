@@ -83,6 +83,8 @@ def _described(file: Any) -> list[ome.Described]:
         return [UNKNOWN] * count
     given, (across, down) = file.imagej_metadata, file.pages.first.resolution
     sizes = {"zunit": given.get("spacing", 1), "yunit": 1 / down, "unit": 1 / across}  # ImageJ leaves out a 1
+    if given.get("unit") in ("in", "inch"):  # a print's resolution, which ImageJ takes for a calibration
+        return [UNKNOWN] * count
     z, y, x = (ome.micrometres(size, given.get(key, given.get("unit"))) for key, size in sizes.items())
     return [ome.Described((z, y, x), ())] * count
 

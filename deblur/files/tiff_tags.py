@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
-from . import ome
-from .exif import ASCII, IFD, TYPES, Base, Entry, Exif, Layout, assembled
+from . import credentials, ome
+from .exif import ASCII, IFD, TYPES, Base, Entry, Exif, Layout, adobe_rgb_profile, assembled, says_adobe_rgb
 from .page import Metadata
 
 DESCRIPTIVE = (Base.ImageDescription, Base.Make, Base.Model, Base.Software, Base.DateTime, Base.Artist, Base.Copyright)
@@ -18,6 +18,8 @@ STATISTICS = re.compile(rb"\s*<Item name=\"STATISTICS_[^>]*>[^<]*</Item>")
 REWRITTEN = {274, 280, 281, 282, 283, 288, 289, 292, 293, 296, COLOUR_MAP, 340, 341, 347, *range(512, 533), ICC, XMP}
 # Tags that point into the old file: sub-pictures, LSM and MetaMorph.
 POINTERS = {330, 34412, 33628, 33629, 33630, 33631}
+LAYERS = "its layers are not kept, since an editor would show them in place of the result"
+UNTRUE = {37724: LAYERS, 50784: LAYERS, 52545: credentials.LOST}  # Photoshop's, SketchBook's and C2PA's
 LONGEST_TEXT = 2000  # in EXIF, for which JPEG has little room
 
 
@@ -61,6 +63,8 @@ def kept_tags(stored: Any, notes: list[str]) -> tuple[tuple[Any, ...], ...]:
     for tag in stored.tags.values():
         if tag.code in POINTERS:
             notes.append(f"its {tag.name} tag is not kept")
+        elif tag.code in UNTRUE:
+            notes.append(UNTRUE[tag.code])
         elif tag.code == Base.ImageDescription and reshaped and stored.is_shaped:
             continue  # tifffile's note of the old shape
         elif tag.code == COLOUR_MAP and not has_palette:  # ImageJ's table for display
@@ -95,6 +99,8 @@ def metadata(stored: Any) -> Metadata:
         dpi = (across, down)
     xmp = xmp.encode() if isinstance(xmp, str) else xmp
     icc, xmp = (value if isinstance(value, bytes) else None for value in (icc, xmp))
+    if icc is None and stored.photometric == tifffile.PHOTOMETRIC.RGB and _says_adobe_rgb(stored):
+        icc = adobe_rgb_profile()  # since the directory that says so cannot be moved
     return Metadata(icc, _exif(stored), xmp, dpi, no_data=_no_data(stored))
 
 
@@ -109,9 +115,18 @@ def _no_data(stored: Any) -> float | None:
     return float(stored.dtype.type(np.clip(value, float(limits.min), float(limits.max))))
 
 
-def _exif(stored: Any) -> bytes | None:
+def _main_directory(stored: Any) -> tuple[Layout, Any, dict[int, Entry]]:
     layout, file = Layout(stored.parent.byteorder, stored.parent.is_bigtiff), stored.parent.filehandle
-    main = layout.read(file, stored.offset)
+    return layout, file, layout.read(file, stored.offset)
+
+
+def _says_adobe_rgb(stored: Any) -> bool:
+    layout, file, main = _main_directory(stored)
+    return IFD.Exif in main and says_adobe_rgb(layout, file, layout.read(file, main[IFD.Exif].number))
+
+
+def _exif(stored: Any) -> bytes | None:
+    layout, file, main = _main_directory(stored)
     texts = [main[code] for code in DESCRIPTIVE if code in main and main[code].items <= LONGEST_TEXT]
     texts = [text for text in texts if text.tag != Base.ImageDescription or not (stored.is_ome or stored.is_shaped)]
     directories = {ifd: _movable(layout.read(file, main[ifd].number)) for ifd in (IFD.Exif, IFD.GPSInfo) if ifd in main}

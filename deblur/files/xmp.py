@@ -2,6 +2,7 @@
 
 import re
 
+from . import credentials
 from .places import Size, turned_xmp
 
 # Properties that describe data outside the packet, which no result has.
@@ -10,6 +11,7 @@ ATTACHMENTS = {
     "the depth maps, gain maps or clips behind the picture are not kept": rb"G?Container:Directory|hdrgm:\w+",
     "its extended XMP is not kept": rb"xmpNote:HasExtendedXMP|G(?:Depth|Image|Audio):Mime",
     "the thumbnail in its XMP is not kept": rb"x[am]p:Thumbnails",
+    credentials.LOST: rb"dcterms:provenance",
 }
 
 

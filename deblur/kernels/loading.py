@@ -24,6 +24,7 @@ from .shapes import finished
 from .specs import MAX_KERNEL_SAMPLES, MAX_KERNEL_SIDE
 
 MAX_TABLE_BYTES = 64 * 2**20
+UNRELATED = 64  # times the pixel size: models of optics are sampled up to 16 times as finely, and frames binned by 4
 FIELD_KEY, MAX_FIELD_SIDE = "kernels", 64
 
 
@@ -49,6 +50,10 @@ class KernelFile(NamedTuple):
         if self.spacing is None or isinstance(self.kernel, Field) or (format == "FITS") != (self.format == "FITS"):
             return self.kernel, []
         factors = [(theirs or ours) / ours for ours, theirs in zip(self.spacing, spacing, strict=True)]
+        if not all(1 / UNRELATED < factor < UNRELATED for factor in factors):
+            return self.kernel, [
+                "its pixel size is so far from the kernel's that one is no calibration; neither counts"
+            ]
         kernel, notes = on_grid(self.kernel.numpy(), factors, MAX_KERNEL_SIDE)
         return finished(torch.from_numpy(kernel)) if notes else self.kernel, notes
 
@@ -61,7 +66,10 @@ def read_kernel(path: Path, exact: bool = False) -> KernelFile:
     with naming(path):
         format, spacing = formats.by_content(path) or formats.by_suffix(path), None
         if npz.is_archive(path) and formats.by_content(path) is None:
-            return KernelFile(_field(npz.read(path, FIELD_KEY, _require_field_size)))
+            grid = _checked_field(npz.read(path, FIELD_KEY, _require_field_size))
+            grid, moved = (grid, []) if exact else with_odd_sides(grid, axes=2)
+            kernels = [finished(torch.from_numpy(one)) for row in grid for one in row]
+            return KernelFile(Field(torch.stack(kernels).view(grid.shape)), moved)
         if format == "npy":
             shape = npy.shape_of(path)
             shape = shape if len(shape) <= 2 else tuple(side for side in shape if side != 1)
@@ -95,14 +103,14 @@ def _require_field_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def _field(grid: np.ndarray) -> Field:
+def _checked_field(grid: np.ndarray) -> np.ndarray:
     kernels = []
     for row, column in np.ndindex(grid.shape[:2]):
         try:
-            kernels.append(finished(torch.from_numpy(_checked(grid[row, column]))))
+            kernels.append(_checked(grid[row, column]))
         except ValueError as error:
             raise ValueError(f"in row {row}, column {column} of the field, {error}") from None
-    return Field(torch.stack(kernels).view(grid.shape))
+    return np.reshape(kernels, grid.shape)
 
 
 def _require_size(shape: tuple[int, ...]) -> None:

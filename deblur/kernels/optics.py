@@ -13,6 +13,7 @@ from .specs import MAX_KERNEL_SAMPLES, MAX_KERNEL_SIDE, require_possible
 FIRST_ZERO = 3.8317059702  # of J₁
 AIRY_RINGS = 4  # out to here lies 95% of the light
 STEPS = 100  # radii at which the light is computed, within the first dark ring
+COARSEST = 32  # first zeros a pixel: the root of 1,000, so midway between micrometres and nanometres
 LOST_LIGHT, LONGEST_WING = 0.002, 8  # a Moffat kernel ends where this share is left outside, or at this many FWHM
 
 
@@ -57,6 +58,11 @@ def widefield(
         raise ValueError(f"voxel and shape must each be (z, y, x), got {voxel} and {shape}")
     for size in voxel:
         require_positive("the voxel's size", size)
+    first_zero = 0.61 * wavelength / na
+    if min(voxel[1:]) > COARSEST * first_zero:
+        raise ValueError(
+            f"a voxel of {voxel[2]:g} is far wider than the blur of {first_zero:.2g}; is it in micrometres?"
+        )
     if shape is None:
         depth = 3 * wavelength / (index - math.sqrt(index**2 - na**2))
         radius = 0.7 * depth * math.tan(min(math.asin(na / index), 1)) + 2 * wavelength / na
@@ -71,7 +77,7 @@ def widefield(
         (torch.arange(side, dtype=torch.float64) - (side - 1) // 2) * size
         for side, size in zip(sides, voxel, strict=True)
     )
-    first_zero, furthest = 0.61 * wavelength / na, math.hypot(y.abs().max() + voxel[1], x.abs().max() + voxel[2])
+    furthest = math.hypot(y.abs().max() + voxel[1], x.abs().max() + voxel[2])
     radii = torch.linspace(0, furthest, min(2 + math.ceil(STEPS * furthest / first_zero), 50_000), dtype=torch.float64)
     wave = 2 * math.pi / wavelength
     rings = min(4000, max(200, math.ceil(2 * wave * float(na * radii.max() + index * z.abs().max()))))

@@ -25,8 +25,13 @@ def on_grid(kernel: np.ndarray, factors: Sequence[float], most: int) -> tuple[np
     return kernel, [f"the kernel has another pixel size, so it is resampled: {ratios} of its samples span one"]
 
 
-def with_odd_sides(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Where an even side has its centre at n // 2, as FFTs and astropy put it. Ours would be the sample before."""
+def with_odd_sides(kernels: np.ndarray, axes: int | None = None) -> tuple[np.ndarray, list[str]]:
+    """Where an even side has its centre at n // 2, as FFTs and astropy put it. Ours would be the sample before.
+
+    Kernels that are stacked before their own `axes` share one centre.
+    """
+    stacked = kernels.ndim - (axes or kernels.ndim)
+    kernel = kernels.sum(tuple(range(stacked)))
     peak, shifted = np.unravel_index(kernel.argmax(), kernel.shape), []
     for axis, length in enumerate(kernel.shape):
         line = np.moveaxis(kernel, axis, 0).reshape(length, -1).sum(1)
@@ -35,4 +40,4 @@ def with_odd_sides(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
             length % 2 == 0 and length > 2 and peak[axis] == length // 2 and abs(centroid - peak[axis]) < 0.25
         )
     note = "the kernel has an even size and peaks just past its middle, so that peak is taken as its centre"
-    return np.pad(kernel, [(0, int(one)) for one in shifted]), [note] * any(shifted)
+    return np.pad(kernels, [(0, int(one)) for one in [False] * stacked + shifted]), [note] * any(shifted)

@@ -84,7 +84,7 @@ class HalfSpace(LevelSet):
     """⟨normal, x⟩ ≤ offset."""
 
     def __init__(self, normal: Tensor, offset: float = 0.0) -> None:
-        if not torch.as_tensor(normal).any():
+        if not _tensor(normal).any():
             raise ValueError("normal must not be zero")
         super().__init__(self._c, self._gradient, self._project)
         self._normal, self._offset = normal, offset
@@ -109,7 +109,7 @@ class Box(LevelSet):
         only_a_floor = (
             isinstance(lower, Tensor) and isinstance(upper, float) and upper == math.inf
         )  # nothing to read back
-        if not only_a_floor and not (torch.as_tensor(lower) <= torch.as_tensor(upper)).all():
+        if not only_a_floor and not (_tensor(lower) <= _tensor(upper)).all():
             raise ValueError("lower must not exceed upper")
         super().__init__(self._c, project=self._project)
         self._lower, self._upper = lower, upper
@@ -148,6 +148,11 @@ class Intersection(LevelSet):
 
     def exact(self) -> Cut:
         return Joint([one.exact() for one in self._sets])
+
+
+def _tensor(value: Tensor | float) -> Tensor:
+    """`torch.as_tensor` would move a tensor to the default device."""
+    return value if isinstance(value, Tensor) else torch.as_tensor(value, device="cpu")
 
 
 def _like(value: Tensor | float, x: Tensor) -> Tensor:

@@ -170,7 +170,7 @@ def _history(rows: list[list[Tensor]], iterations: Tensor, names: list[str]) -> 
 
 
 def _starts(x0: Tensor, x1: Tensor) -> tuple[Tensor, Tensor]:
-    x0, x1 = torch.as_tensor(x0), torch.as_tensor(x1)
+    x0, x1 = (x if isinstance(x, Tensor) else torch.as_tensor(x) for x in (x0, x1))
     if x0.shape != x1.shape:
         raise ValueError(f"x0 and x1 differ in shape: {tuple(x0.shape)} and {tuple(x1.shape)}")
     if x0.ndim < 2:

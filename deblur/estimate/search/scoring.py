@@ -71,7 +71,9 @@ class Scorer:
 
     @property
     def is_blank(self) -> bool:
-        """A ramp's rounded steps are no edges."""
+        """A ramp's rounded steps are no edges, and nor is grain."""
+        if _is_grain(self._greys(self._picture, self._map_level)):
+            return True
         inner = self._busyness[..., 3:-3, 3:-3]  # at the rim, a ramp differs from its one-sided mean
         return inner.numel() > 0 and float(inner.flatten().quantile(0.99)) < BLANK
 
@@ -124,15 +126,13 @@ class Scorer:
         gain, confidence = (part.unflatten(0, (-1, count)) for part in (said.gain, said.confidence.clamp(0, 1)))
         change = by_place((results.unflatten(0, (-1, count)) - grey).square().flatten(0, 1)).view_as(gain)
         weights = busyness(grey)
-        gains = (gain * weights).flatten(0, 1)
+        gains = (gain * weights / weights.mean()).flatten(0, 1).cpu()  # MPS pools only whole blocks
         if count == 1:  # the whole frame, whose quarters stand for the crops
             gains = adaptive_avg_pool2d(gains, 2 * PARTS).view(-1, 2, PARTS, 2, PARTS).transpose(2, 3)
         gains = (gains if count == 1 else adaptive_avg_pool2d(gains, PARTS)).reshape(len(candidates), -1)
-        gains *= 10 / math.log(10) / (weights.mean() * gains.shape[1])
+        gains *= 10 / math.log(10) / gains.shape[1]
         confidences = (confidence * change).flatten(1).sum(1) / (change.flatten(1).sum(1) + 1e-20)
-        return [
-            Score(*row, level) for row in zip(candidates, gains.cpu(), confidences.nan_to_num(0).tolist(), strict=True)
-        ]
+        return [Score(*row, level) for row in zip(candidates, gains, confidences.nan_to_num(0).tolist(), strict=True)]
 
     def _busy_crops(self, level: int) -> Crops:
         frame = tuple(self._picture.shape[2:])
@@ -152,7 +152,7 @@ class Scorer:
 
     def _busiest(self, frame: Shape, patch: Shape) -> list[Shape]:
         step = PLACE << self._map_level
-        size = [min(side // step, length) for side, length in zip(patch, self._busyness.shape[2:], strict=True)]
+        size = [min(max(side // step, 1), length) for side, length in zip(patch, self._busyness.shape[2:], strict=True)]
         means = avg_pool2d(avg_pool2d(self._busyness, (size[0], 1), 1), (1, size[1]), 1)[0, 0].cpu()
         # Each quarter's crop keeps mostly to its own side, so that no two are the same.
         halves = [[(0, -(-2 * length // 5)), (3 * length // 5, length)] for length in means.shape]
@@ -161,6 +161,14 @@ class Scorer:
             y, x = divmod(int(means[top:bottom, left:right].argmax()), right - left)
             corners.append((min((top + y) * step, frame[0] - patch[0]), min((left + x) * step, frame[1] - patch[1])))
         return corners
+
+
+def _is_grain(grey: Tensor) -> bool:
+    """White noise keeps a sixteenth of its power in blocks of 4x4. Any scene keeps far more."""
+    fine, coarse = (
+        sum(one.diff(n=2, dim=axis).square().mean() for axis in (2, 3)) for one in (grey, block_mean(grey, 4))
+    )
+    return bool(16 * coarse < 1.5 * fine)
 
 
 def best(scores: Sequence[Score]) -> Score:
