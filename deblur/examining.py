@@ -13,7 +13,6 @@ from .engine.model import Model, selected
 from .engine.options import Options
 from .engine.schedules import FEW_ITERATIONS
 from .estimate.blur.candidates import Candidate
-from .estimate.blur.misfit import does_not_fit
 from .estimate.input import Access, Input, window_of
 from .estimate.noise import camera
 from .estimate.noise.statistics import passband_of
@@ -23,18 +22,16 @@ from .estimate.pixels.outliers import without_outliers
 from .estimate.pixels.tone import blurred_in_light
 from .estimate.search.blind import estimated_blurs, pyramid_of
 from .estimate.search.film import Keyframes
-from .estimate.search.sharpening import is_sharpened, with_mask
 from .estimate.search.subject import LEAST_SHARPNESS, sharpness_of, subject_odds
 from .kernels.cleaning import cleaned_bead
 from .plan import Plan
+from .reconsidering import reconsidered
 from .tensors import arrays
 
 AXIAL_RESOLUTION = 3.5  # a microscope's blur is about this many times longer than it is wide
 VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of its kernels"
 BY_COLOUR = "each colour has a blur of its own, and is restored under that; the one reported is typical of them"
 OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
-MISFIT = "warning: the given blur does not seem to fit this picture; try without it"
-SHARPENED = "it seems to have been sharpened after the blur, so that is undone too; --exact skips this"
 
 
 def plans_for(whole: Input, options: Options, progress: Progress, films: Sequence[Keyframes | None] = ()) -> list[Plan]:
@@ -116,37 +113,34 @@ def plans_under(source: Input, options: Options, candidates: Sequence[Candidate]
             )
             for rank, (candidate, model) in enumerate(zip(candidates, models, strict=True))
         ]
-        said = notes + (f"{outliers[n]:,} {OUTLIERS}",) * bool(outliers[n])
-        if is_tested and is_flat and main.family == "given" and grid is None:
-            own_models[0], doubts = _second_opinion(own, own_models[0], options)
-            said += doubts
         reported = main.reported.to(source.like)
-        plans.append(
-            Plan(
-                tuple(pixels.shape[1:]),
-                pixels.dtype,
-                tuple(own_models),
-                selected(reported, one) if reported.ndim == pixels.ndim else reported,
-                main.name,
-                main.description,
-                said,
-                grid,
-                own.valid,
-                apart[n] or photons[n],
-                _downscale(own, own_models[0]),
-                main.blend,
-            )
+        reported = selected(reported, one) if reported.ndim == pixels.ndim else reported
+        plan = Plan(
+            tuple(pixels.shape[1:]),
+            pixels.dtype,
+            tuple(own_models),
+            reported,
+            main.name,
+            main.description,
+            notes,
+            grid,
+            own.valid,
+            apart[n] or photons[n],
+            blend=main.blend,
         )
+        if is_tested and is_flat and main.family == "given" and grid is None and source.has_tone_curve:
+            plan = reconsidered(own, plan, options)
+        if is_tested and (hidden := _count(plan.valid, selected(source.valid, one))):
+            plan = replace(plan, notes=(*plan.notes, f"{hidden:,} {OUTLIERS}"))
+        plans.append(replace(plan, downscale=_downscale(own, plan.models[0])))
     return plans
 
 
-@torch.no_grad()
-def _second_opinion(source: Input, model: Model, options: Options) -> tuple[Model, tuple[str, ...]]:
-    if source.has_tone_curve and does_not_fit(source.pixels, source.valid, model.kernel):
-        return model, (MISFIT,)
-    if source.pixels.dtype == torch.uint8 and not options.is_users_own and is_sharpened(source, model):
-        return model._replace(kernel=with_mask(model.kernel)), (SHARPENED,)
-    return model, ()
+def _count(kept: Tensor | None, given: Tensor | None) -> int:
+    """Of the pixels that were data, and no longer are."""
+    if kept is None or kept is given:
+        return 0
+    return int((~kept if given is None else given & ~kept).any(1).sum())
 
 
 def spacing_of(source: Input, kernel: Tensor) -> tuple[float, ...]:
@@ -163,7 +157,7 @@ def spacing_of(source: Input, kernel: Tensor) -> tuple[float, ...]:
 def _downscale(source: Input, model: Model) -> tuple[int, int]:
     """For 8-bit RGB. An inexact kernel cannot bring back fine colour, and a wide blur leaves little fine brightness."""
     pixels, frame = source.pixels, tuple(source.pixels.shape[2:])
-    if pixels.dtype != torch.uint8 or pixels.shape[1:-2] != (3,) or model.kernel.shape[1] > 1:
+    if pixels.dtype != torch.uint8 or pixels.shape[1:-2] != (3,) or model.kernel.shape[1] > 1 or model.clips_at_black:
         return 1, 1
     is_large = math.prod(frame) >= coarse_to_fine.LARGE
     if is_large and arrays.known_true(passband_of(model, frame) < coarse_to_fine.NARROW, may_sync=True):

@@ -10,6 +10,7 @@ from torch import Tensor
 from .blending import blended, faded
 from .engine import tiles
 from .engine.inequality import Progress
+from .engine.mending import by_weights, mended, typical
 from .engine.model import Model, Piece, Statistics
 from .engine.options import Options
 from .engine.priors.named import PRIORS
@@ -75,7 +76,7 @@ def _are_alike(one: Plan, other: Plan) -> bool:
         mask = None if plan.valid is None else plan.valid.shape
         return [plan.splits_channels, plan.downscale, plan.blend, plan.region, mask, models]
 
-    if len(one.models) > 1:  # which of its further models are solved depends on their kernels
+    if len(one.models) > 1 or one.flaws or other.flaws:  # which further models are solved depends on their kernels
         return one is other
     return one.models[0].field is other.models[0].field and settings(one) == settings(other)
 
@@ -119,6 +120,13 @@ def _together(whole: Input, options: Options, plans: list[Plan], progress: Progr
         for n, rank in enumerate(ranks)
     ]
     piece, image, trace, noise = main
+    if first.flaws is not None and first.flaws.weights is not None and options.noise is None:
+        # The noisy parts need a stronger prior too.
+        worst = replace(
+            options, noise=noise.mean().view_as(source.like) / typical(first.flaws.weights).sqrt().to(noise)
+        )
+        calm = _solved(source, worst, [first.models[0]], replace(first, flaws=None), lambda share: None)[1]
+        image = by_weights(image, calm, first.flaws.weights)
     shares = [1.0] * count
     if first.blend is not None:
         image, shares = blended(source, [image, *(other[1] for other in others)], plans, options)
@@ -135,6 +143,8 @@ def _solved(
     source: Input, options: Options, models: list[Model], plan: Plan, progress: Progress
 ) -> tuple[Piece, Tensor, Trace, Tensor]:
     models = [options.applied_to(model) for model in models]
+    if plan.flaws is not None:
+        source = source._replace(pixels=mended(source.pixels, source.valid, models[0].kernel, plan.flaws))
     piece, noise = measured(source, models, options, plan.splits_channels)
     # A coloured noise's weights are for the full size, and one iteration cannot be shared between two sizes.
     is_white = isinstance(piece.noise, Statistics) and piece.noise.weights is None

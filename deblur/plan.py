@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from .engine.mending import Flaws
 from .engine.model import Model
 from .engine.options import Region
 from .judge.mixing import Blend
@@ -41,6 +42,7 @@ class Plan:
     blend: Blend | None = field(default=None, repr=False)  # without one, the main model's result is taken whole
     region: Region | None = field(default=None, repr=False)
     sharpness: float | None = None
+    flaws: Flaws | None = field(default=None, repr=False)
     digest: str = field(default="", repr=False)  # of the pixels and the flags, where the command made it
 
     def save(self, path: str | os.PathLike[str]) -> None:

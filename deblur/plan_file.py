@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from .choices import PRIORS
+from .engine.mending import Flaws
 from .engine.model import FIDELITIES, Model
 from .files import npz
 from .files.atomic import write_atomically
@@ -57,7 +58,8 @@ def encoded(plan: Plan) -> bytes:
         tensors |= {f"kernel_{n}": model.kernel, f"grid_{n}": None if field is None else field.kernels}
         numbers = {name: value for name, value in model._asdict().items() if name != "kernel"}
         models.append(numbers | {"field": field and [field.first, field.spacing]})
-    facts = {name: getattr(plan, name) for name in PLAIN}
+    facts = {name: getattr(plan, name) for name in PLAIN} | {"stripes": plan.flaws.stripes if plan.flaws else ()}
+    tensors["weights"] = plan.flaws.weights if plan.flaws else None
     text = json.dumps(facts | {"dtype": str(plan.dtype).removeprefix("torch."), "models": models}, allow_nan=False)
     members = {name: tensor.numpy(force=True) for name, tensor in tensors.items() if tensor is not None}
     return npz.encode({"version": np.array(VERSION), "plan": np.frombuffer(text.encode(), np.uint8), **members})
@@ -100,6 +102,14 @@ def _plan(archive: zipfile.ZipFile) -> Plan:
     if facts["blend"] is not None:
         blend = Blend(*(_number(one, "blend") for one in facts["blend"]))
         _require(len(shape) == 3, "blend")
+    stripes, weights = _whole_numbers(facts, "stripes", 2), None
+    if "weights.npy" in archive.namelist():
+        weights = _kernels(archive, "weights", lambda found: len(found) == 4 and found[:2] == (1, 1))
+        _require(bool(((weights > 0) & (weights <= 1)).all()), "weights")
+    flaws = Flaws(weights, stripes) if stripes or weights is not None else None
+    _require(
+        flaws is None or (len(shape) == 3 and min(shape[1:]) > 1 and stripes in ((), (2,), (3,), (2, 3))), "stripes"
+    )
     return Plan(
         shape,
         dtype,  # type: ignore[arg-type]
@@ -115,6 +125,7 @@ def _plan(archive: zipfile.ZipFile) -> Plan:
         blend,
         region,  # type: ignore[arg-type]
         None if facts["sharpness"] is None else _number(facts["sharpness"], "sharpness", -math.inf),
+        flaws,
         facts["digest"],
     )
 
@@ -138,7 +149,7 @@ def _model(archive: zipfile.ZipFile, n: int, facts: dict[str, Any], shape: tuple
         field,
         str(facts["family"]),
         _number(facts["kernel_error"], "kernel_error"),
-        tone and ToneCurve(_number(tone[0], "tone", 1e-6), None if tone[1] is None else _number(tone[1], "tone", 1e-6)),
+        tone and _tone(*tone),
         None if facts["clipping"] is None else _number(facts["clipping"], "clipping", -math.inf),
         positive(facts["spacing"], len(shape) - 1, "spacing"),
         facts["fidelity"],
@@ -146,6 +157,14 @@ def _model(archive: zipfile.ZipFile, n: int, facts: dict[str, Any], shape: tuple
         _number(facts["strength_factor"], "strength_factor", 1e-6),
         most,
         _number(facts["shadow_error"], "shadow_error"),
+        bool(facts["clips_at_black"]),
+    )
+
+
+def _tone(white: Any, gamma: Any, bend: Any) -> ToneCurve:
+    _require(bend is None or (len(bend) == 2 and all(_number(one, "tone", -8) <= 8 for one in bend)), "tone")
+    return ToneCurve(
+        _number(white, "tone", 1e-6), None if gamma is None else _number(gamma, "tone", 1e-6), bend and tuple(bend)
     )
 
 

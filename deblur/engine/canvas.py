@@ -35,8 +35,8 @@ class Canvas:
     """A batch of blurred pictures (B, C, ...), each in the middle of the scene that is solved for.
 
     `valid` is false where a pixel says nothing, and `clipped` is true where it only gives a lower
-    bound (a blown highlight). The pixels round the frame say nothing either. With a `field`, `kernel`
-    only gives the size of its kernels.
+    bound (a blown highlight), or -1 for an upper one. The pixels round the frame say nothing either.
+    With a `field`, `kernel` only gives the size of its kernels.
     """
 
     def __init__(
@@ -104,7 +104,7 @@ class Canvas:
         """The data with a guess at its unknown pixels, which spares the solver its slowest modes."""
         if not border_steps and self._holes is None:
             return self.data
-        unknown = 1 - self.observed if self.clipped is None else 1 - self.observed + self.clipped
+        unknown = 1 - self.observed if self.clipped is None else 1 - self.observed + self.clipped.abs()
         data, hole_steps, precision = self.data, HOLE_STEPS, self.unexplained(penalty)
         if self.border_steps >= LONG_REACH_STEPS and len(self.shape) == 2:
             data, (border_steps, hole_steps) = _filled_at_half_size(data, unknown, precision), STEPS_AFTER_HALF_SIZE
@@ -112,7 +112,9 @@ class Canvas:
         if self._holes is not None:  # a picture without holes must not depend on its neighbours
             gates += [self._holes] * (hole_steps - border_steps)
         data = filled(data, unknown, precision, gates)
-        return data if self.clipped is None else torch.addcmul(data, self.clipped, (self.data - data).clamp_min(0))
+        if self.clipped is None:
+            return data
+        return torch.addcmul(data, self.clipped, ((self.data - data) * self.clipped).clamp_min(0))
 
 
 def filled(values: Tensor, unknown: Tensor, precision: Tensor, gates: Sequence[Tensor | None]) -> Tensor:
@@ -146,7 +148,11 @@ def _filled_at_half_size(values: Tensor, unknown: Tensor, precision: Tensor) -> 
 
 def _holes(valid: Tensor | None, clipped: Tensor | None) -> Tensor | None:
     """Which pictures have unknown pixels inside the frame, or None where it is known that none has."""
-    masks = [mask for mask in (None if valid is None else ~valid, clipped) if mask is not None]
+    masks = [
+        mask
+        for mask in (None if valid is None else ~valid, None if clipped is None else clipped != 0)
+        if mask is not None
+    ]
     if not masks:
         return None
     return torch.stack([mask.flatten(1).any(1) for mask in masks]).any(0).view((-1,) + (1,) * (masks[0].ndim - 1))

@@ -56,7 +56,9 @@ class LogRatio:
 
 
 def _one_sided(gradient: Tensor, canvas: Canvas) -> Tensor:
-    """A clipped pixel has nothing against a brighter scene."""
+    """A clipped pixel has nothing against a scene that lies further beyond it."""
     return (
-        gradient if canvas.clipped is None else torch.addcmul(gradient, canvas.clipped, gradient.clamp_min(0), value=-1)
+        gradient
+        if canvas.clipped is None
+        else torch.addcmul(gradient, canvas.clipped, (gradient * canvas.clipped).clamp_min(0), value=-1)
     )

@@ -36,6 +36,9 @@ def solve(piece: Piece, options: Options, progress: Progress, core: tuple[slice,
     valid = None if piece.valid is None else piece.valid.to(original.device)
     valid = None if valid is None or arrays.known_true(valid.all()) else valid  # masks cost time
     light, clipped = _light(original, valid, piece)
+    if model.clips_at_black and model.fidelity == "l2" and options.is_left_to_us and piece.downscale == (1, 1):
+        black = (original.to(light) <= 0).to(torch.int8)
+        clipped = -black if clipped is None else clipped.to(black) - black
 
     def stored(scene: Tensor, blurred: Tensor) -> Tensor:
         units = piece.units.of_channels(scene.shape[1])

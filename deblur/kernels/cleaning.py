@@ -4,13 +4,39 @@ import numpy as np
 import torch
 from torch import Tensor
 
+SECOND_BEAD = "the kernel shows more than one bead, so the fainter is taken out; --exact keeps it"
+CUT_OFF = (
+    "the bead is cropped too tight to show its background, so its darkest part is taken off as the camera's offset"
+)
+
 
 def cleaned_bead(kernel: Tensor, axes: int) -> tuple[Tensor, list[str]]:
     """One kernel of unit sum, less any camera offset. One that is being trained, or a stack of them, is left alone."""
     if kernel.requires_grad or kernel.ndim != axes:
         return kernel, []
-    bead, notes = without_camera_offset(kernel.numpy(force=True).astype(np.float64))
+    bead, moved = unwrapped(kernel.numpy(force=True).astype(np.float64))
+    bead, notes = without_camera_offset(bead)
+    notes = moved + notes
     return torch.from_numpy(bead / bead.sum()).to(kernel) if notes else kernel, notes
+
+
+def unwrapped(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """An FFT takes a kernel with its centre at the first entry, so that it lies in the corners."""
+    if min(kernel.shape) < 8:
+        return kernel, []
+    shifted, middle = np.fft.fftshift(kernel), tuple(slice(side // 4, side - side // 4) for side in kernel.shape)
+    light = abs(kernel) - abs(kernel).min()
+    is_inside_out = light[middle].sum() < 0.05 * light.sum() < np.fft.fftshift(light)[middle].sum() / 16
+    # A kernel that only lies off centre does not go on at the far side.
+    wraps = any(min(half.sum() for half in np.array_split(light, 2, axis)) > 0 for axis in range(kernel.ndim))
+    if not (is_inside_out and wraps):
+        return kernel, []
+    reach = abs(np.argwhere(shifted) - np.array(kernel.shape) // 2).max(0)
+    wide = np.pad(shifted, [(0, 1 - side % 2) for side in kernel.shape])
+    window = tuple(slice(side // 2 - far, side // 2 + far + 1) for side, far in zip(kernel.shape, reach, strict=True))
+    return wide[window], [
+        "the kernel has its origin in the corner, as an FFT takes it, and is centred; --exact keeps it"
+    ]
 
 
 def without_camera_offset(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -24,7 +50,7 @@ def without_camera_offset(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
         grain < min(0.35 * ground, 0.1 * peak) and (abs(kernel - ground) <= max(3 * grain, 0.002 * peak)).mean() > 0.4
     )
     if not even or ground * kernel.size < 0.25 * kernel.sum():
-        return kernel, []
+        return _without_floor(kernel)
     from scipy import ndimage  # slow to import, and rarely needed
 
     # The faint skirt shows only once it is smoothed.
@@ -36,11 +62,39 @@ def without_camera_offset(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
     bead = np.where(light > 4 * grain, light, smooth).clip(0) * (labels == labels[top])
     if not labels[top] or not bead.any():
         return kernel, []
+    bead, doubled = _without_neighbour(bead)
     bead, moved = centred(bead, always_crop=True)
-    return bead, [
-        "an even background, such as a camera's offset, is taken off the kernel",
-        *moved,
-    ]
+    return bead, ["an even background, such as a camera's offset, is taken off the kernel", *doubled, *moved]
+
+
+def _without_floor(stack: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A measured bead whose own light reaches the sides. It has grain, whose higher differences grow."""
+    if stack.ndim != 3 or np.median(abs(np.diff(stack, 4))) <= 1.3 * np.median(abs(np.diff(stack, 2))):
+        return stack, []
+    floor = np.quantile(stack, 0.05)
+    if floor * stack.size < 0.1 * stack.sum():
+        return stack, []
+    return (stack - floor).clip(0), [CUT_OFF]
+
+
+def _without_neighbour(stack: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """It is a fainter copy of the bead, so taking off a shifted share of the rest, again and again, leaves one."""
+    from scipy import ndimage  # slow to import, and rarely needed
+
+    smooth = ndimage.uniform_filter(stack, 3, mode="nearest")
+    labels, count = ndimage.label(smooth > 0.2 * smooth.max())
+    if stack.ndim != 3 or count < 2:
+        return stack, []
+    peaks = ndimage.maximum(smooth, labels, np.arange(1, count + 1))
+    first, second = np.argsort(peaks)[:-3:-1]
+    cores = (smooth * (labels == n + 1) * (smooth > peaks[n] / 2) for n in (first, second))
+    start, end = (np.array(ndimage.center_of_mass(core)) for core in cores)
+    if np.hypot(*(end - start)[1:]) < 3:  # a lobe along the axis is the bead's own
+        return stack, []
+    bead = stack
+    for _ in range(max(stack.shape) // 3):
+        bead = stack - peaks[second] / peaks[first] * ndimage.shift(bead, end - start, order=1)
+    return bead.clip(0), [SECOND_BEAD]
 
 
 def without_ground(kernel: np.ndarray, white: float) -> tuple[np.ndarray, list[str]]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+KNOTS = 256
 LUMA = (0.299, 0.587, 0.114)  # JPEG keeps this mix best
 
 
@@ -48,9 +49,12 @@ class ToneCurve(NamedTuple):
 
     white: float
     gamma: float | None = None  # the stored value is light to this power; None for sRGB's curve
+    bend: tuple[float, float] | None = None  # (a, b) of an editor's curve: the light's slope is (v + 0.04)ᵃ(1.04 − v)ᵇ
 
     def to_light(self, stored: Tensor) -> Tensor:
         share = stored / self.white
+        if self.bend:
+            return _interpolated(share, *self._table(share)) * self.white
         if self.gamma:
             return share.clamp_min(1e-9) ** (1 / self.gamma) * self.white
         # The straight toe is a tangent of the power law, so the two parts add.
@@ -59,6 +63,8 @@ class ToneCurve(NamedTuple):
 
     def to_stored(self, light: Tensor) -> Tensor:
         share = light / self.white
+        if self.bend:
+            return _interpolated(share, *reversed(self._table(share))) * self.white
         if self.gamma:
             return share.clamp_min(1e-12) ** self.gamma * self.white
         curve = 1.055 * share.clamp_min(0.0031308).log().div(2.4).exp() - 0.055
@@ -68,3 +74,16 @@ class ToneCurve(NamedTuple):
         """Of the light, by the stored value."""
         step = self.white / 255
         return (self.to_light(stored + step) - self.to_light(stored)) / step
+
+    def _table(self, like: Tensor) -> tuple[Tensor, Tensor]:
+        assert self.bend is not None
+        stored = torch.linspace(0, 1, KNOTS, dtype=like.dtype, device=like.device)
+        slopes = (stored + 0.04) ** self.bend[0] * (1.04 - stored) ** self.bend[1]
+        light = torch.cat([0 * slopes[:1], torch.cumulative_trapezoid(slopes)])
+        return stored, light / light[-1]
+
+
+def _interpolated(values: Tensor, knots: Tensor, heights: Tensor) -> Tensor:
+    """Straight between the knots, and beyond them."""
+    left = (torch.searchsorted(knots, values.detach().contiguous()) - 1).clamp(0, len(knots) - 2)
+    return heights[left] + (values - knots[left]) * (heights.diff() / knots.diff())[left]

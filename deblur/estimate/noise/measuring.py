@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from ...engine.canvas import HOLE_STEPS, filled
 from ...engine.model import Model, Photons, Piece, Statistics
 from ...engine.options import Options
+from ...tensors import fourier
 from ...tensors.colour import pooling
 from ...tensors.filters import inpainted, spatial
 from ...tensors.units import Units, thinned
 from ..input import Access, Input
 from . import camera
-from .statistics import interpolation_error, sampled, statistics_of, typical_kernel
+from .statistics import interpolation_error, passed_by, sampled, statistics_of, typical_kernel
 
 
 def measured(source: Input, models: Sequence[Model], options: Options, apart: bool = False) -> tuple[Piece, Tensor]:
@@ -70,6 +72,8 @@ def _noise(
         sample = inpainted(*by_patch).unflatten(0, (sample.shape[0], -1)).transpose(1, 2)
     if model.clipping is not None:
         usable = (stored < model.clipping).to(sample) * (1 if usable is None else usable)
+    if model.clips_at_black:
+        sample = _continued(sample, (stored <= 0).to(sample), kernel)
 
     if model.fidelity == "poisson":
         lowest = whole.amin(spatial(whole), keepdim=True)
@@ -86,3 +90,10 @@ def _noise(
         is_thorough=batch.dtype == torch.uint8 and model.family == "given",
     )
     return units, found, (found.noise * units.scale * pooling(batch.shape[1]) / slope).flatten()
+
+
+def _continued(sample: Tensor, unknown: Tensor, kernel: Tensor) -> Tensor:
+    """Where the black was cut off, as the blur would go on. The kink there would pass for noise."""
+    shape = tuple(sample.shape[3:])
+    band = fourier.Wiener(passed_by(kernel.mean(1, keepdim=True), shape), 1e-3 * fourier.laplacian(shape, sample)).lost
+    return filled(sample.flatten(1, 2), unknown.flatten(1, 2), band, [None] * HOLE_STEPS).view_as(sample)

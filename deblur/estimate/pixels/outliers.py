@@ -18,6 +18,8 @@ SIGMAS, LEAST_JUMP = 6.0, 0.07
 MOST_OUTLIERS = 0.06  # of a tile; more is a sharp picture, or a wrong kernel
 TYPICAL_JUMP = 0.2  # of what was added later; the outliers of a sharp scene lie mostly just over the least
 SMOOTHNESS, ROUNDS = 0.01, 4
+GLARE = 200  # times the range of the rest. From about there, `LEAST_NOISE` of the contrast passes the true noise
+SCENE = 20  # times the noise, which the rest must span. On a blank sky, the bright pixels are the picture
 LAMP = 0.75  # clipped pixels that hold this much of the kernel can be one blurred light
 
 
@@ -29,7 +31,10 @@ def without_outliers(
     if min(batch.shape[2:]) < patches.SMALLEST_SIDE:
         return valid, counts
     blur = gaussian(9, 1.2)[None, None].to(like) if kernel is None else kernel.mean(1, keepdim=True)
-    grey = _grey(batch, valid, like)
+    grey = grey_of(batch, valid, like)
+    if (glare := _glare(grey, max(blur.shape[2:]))) is not None:
+        valid = ~glare.to(batch.device) if valid is None else valid & ~glare.to(valid.device)
+        counts, grey = glare.flatten(1).sum(1).tolist(), grey_of(batch, valid, like)
     bands = grey.tensor_split(math.ceil(grey[0].numel() / BAND), 2)  # so that no difference is as large as the picture
     suspects = torch.stack([_has_flat_edge(grey), *(_has_jumps(band, stark=kernel is None) for band in bands)]).any(0)
     for n in suspects.nonzero().flatten().tolist():
@@ -39,9 +44,7 @@ def without_outliers(
             if valid is None
             else valid[one].all(1, keepdim=True).to(like.device)
         )
-        clipped = torch.zeros_like(known)
-        for plane in batch[n] if clippings[n] is not None else []:
-            clipped |= known & (plane.to(like.device).float() >= (clippings[n] or torch.inf))
+        clipped = known & clipped_in(batch[one], clippings[n]).to(like.device)
         from .borders import flat_margins  # SciPy is slow to import, and rarely needed
 
         outliers = (
@@ -52,7 +55,7 @@ def without_outliers(
             grey[one], known & ~outliers, clipped, selected(blur, one).float(), kernel is None
         )
         if 0 < (count := int(outliers.sum())) < 0.9 * int(known.sum()):
-            masks[n], counts[n] = ~outliers.to(batch.device), count
+            masks[n], counts[n] = ~outliers.to(batch.device), counts[n] + count
     if not masks:
         return valid, counts
     whole = torch.ones_like(next(iter(masks.values())))
@@ -60,7 +63,15 @@ def without_outliers(
     return found if valid is None else found & valid, counts
 
 
-def _grey(batch: Tensor, valid: Tensor | None, like: Tensor) -> Tensor:
+def clipped_in(picture: Tensor, clipping: float | None) -> Tensor:
+    """(1, 1, H, W): in any channel."""
+    clipped = torch.zeros_like(picture[:, :1], dtype=torch.bool)
+    for plane in picture[0] if clipping is not None else []:
+        clipped |= plane.float() >= (clipping or torch.inf)
+    return clipped
+
+
+def grey_of(batch: Tensor, valid: Tensor | None, like: Tensor) -> Tensor:
     """From about 0 to 1. The range is that of most pixels, so that a hot one does not set it."""
     grey = batch[:, :1].to(like, copy=True)
     for plane in batch[:, 1:].split(1, 1) if batch.shape[1] > 1 else ():
@@ -72,6 +83,20 @@ def _grey(batch: Tensor, valid: Tensor | None, like: Tensor) -> Tensor:
     ordered = thinned(grey, 64**2).flatten(1).sort().values
     low, high = (ordered[:, int(share * (ordered.shape[1] - 1))].view(-1, 1, 1, 1) for share in (0.003, 0.997))
     return grey.sub_(low).div_(torch.where(high > low, high - low, torch.inf)).float()
+
+
+def _glare(grey: Tensor, reach: int) -> Tensor | None:
+    """A sun, or a stray value, so far beyond the rest of the scene that this would drown in its rings."""
+    sample = thinned(grey, 32**2).flatten(1)
+    low, high = sample.quantile(sample.new_tensor([0.02, 0.98]), 1).view(2, -1, 1, 1, 1)
+    span, extremes = high - low, grey.flatten(1).aminmax(dim=1)
+    if not (extremes.max - extremes.min > 3 * span.flatten()).any():
+        return None
+    is_scene = span > SCENE * _sigma(grey.diff(dim=3).abs()).clamp_min(1e-12)
+    beyond = torch.maximum(grey - high, low - grey)
+    is_spike = (beyond > 2 * span) & (local_max(-local_max(-beyond, 1), 1) <= 0)  # which no blur leaves
+    glare = (local_max(beyond > GLARE * span, reach) & (beyond > span) | is_spike) & is_scene
+    return glare if glare.any() else None
 
 
 def _has_jumps(grey: Tensor, stark: bool) -> Tensor:
@@ -94,7 +119,7 @@ def _has_flat_edge(grey: Tensor) -> Tensor:
 
 
 def _sigma(sizes: Tensor) -> Tensor:
-    return thinned(sizes, 48**2).flatten(1).median(1).values.view(-1, 1, 1, 1) / 0.6745
+    return thinned(sizes, 48**2).flatten(1).quantile(0.5, 1, interpolation="lower").view(-1, 1, 1, 1) / 0.6745
 
 
 def _outliers_in_tiles(grey: Tensor, known: Tensor, clipped: Tensor, kernel: Tensor, stark: bool) -> Tensor:

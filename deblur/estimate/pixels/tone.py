@@ -24,7 +24,8 @@ DRAWN = 0.2  # of the pixels, in the middle of 5x5 equal ones
 CELL = 192  # pixels a side, over which a field's kernel is taken to hold
 LEAST_LEAD_UNDER_FIELD = -0.5  # a field is a camera's doing, and its changing zeros show the pattern poorly
 BOTH = 1.3  # a picture of only two tones, such as print, shows both patterns
-MOST_PIXELS = 400_000
+MOST_PIXELS, CURVE_PIXELS = 400_000, 70_000
+CURVE_LEAD = 0.1  # nats a pixel, over no curve and over the file's own
 
 
 def blurred_in_light(
@@ -105,3 +106,43 @@ def _has_zeros(power: Tensor) -> bool:
     """Whether |K|² rises again on the way out along either axis."""
     lines = power[0, 0, 0], power[0, 0, : power.shape[2] // 2, 0]
     return any(bool((line - line.cummin(0).values).max() > 1e-3) for line in lines) or bool(power[..., -1].max() > 0.01)
+
+
+def best_curve(
+    picture: Tensor, valid: Tensor | None, kernel: Tensor, tone: ToneCurve, clipping: float | None
+) -> ToneCurve | None:
+    """Of one picture: the curve of `ToneCurve.bend` under which the stop band is likeliest, if that is plain to see."""
+    if min(picture.shape[2:]) < 4 * patches.SMALLEST_SIDE:
+        return None
+    stored = sampled(picture, kernel)[0].transpose(0, 1).to(kernel)
+    busiest = stored.std((2, 3)).mean(1).argsort(descending=True)[: max(1, CURVE_PIXELS // stored[0, 0].numel())]
+    stored, channel = stored[busiest], slice(stored.shape[1] // 2, stored.shape[1] // 2 + 1)
+    stored, kernel = stored[:, channel], kernel[:, channel] if kernel.shape[1] > 1 else kernel
+    usable = (stored > 0) & (stored < (clipping or torch.inf))
+    if valid is not None:
+        usable &= sampled(valid, kernel)[0].all(0)[:, None].to(usable.device)[busiest]
+    canvas, share = Canvas(inpainted(stored, usable.to(stored)) / tone.white, kernel), stored / tone.white
+    band, unknown = canvas.unexplained(STOP_SMOOTHNESS * canvas.laplacian), 1 - canvas.embed(usable.to(stored))
+    judged = 1 - local_max(unknown, 3)
+    if judged.sum() < 0.3 * usable.numel():
+        return None
+
+    def loss(curve: ToneCurve | None) -> float:
+        light = canvas.data if curve is None else curve.to_light(canvas.data)
+        residual = fourier.filtered(filled(light, unknown, band, [None] * 2), band) * judged
+        logs = 0 if curve is None else (canvas.embed(curve.slope(share).clamp_min(1e-6).log()) * judged).sum()
+        return float(residual.square().sum().log() / 2 - logs / judged.sum())
+
+    tried: dict[tuple[float, float], float] = {(0.0, 0.0): loss(None)}
+    bend = 0.0, 0.0
+    for step in 0.5, 0.5, 0.5, 0.5, 0.25, 0.25, 0.12:
+        for near in ((bend[0] + a * step, bend[1] + b * step) for a, b in ((1, 0), (-1, 0), (0, 1), (0, -1), (-1, -1))):
+            tried[near] = tried[near] if near in tried else loss(ToneCurve(1.0, bend=near))
+        bend = min(tried, key=tried.__getitem__)
+        if tried[bend] > tried[0, 0] - CURVE_LEAD / 4:
+            return None
+    curve, lead = ToneCurve(tone.white, bend=bend), tried[0, 0] - tried[bend]
+    # Noise that grows with the light also favours a curve. But it leaves no pattern, and never stretches the shadows.
+    if lead > CURVE_LEAD and tried[bend] < loss(tone._replace(white=1.0)) - CURVE_LEAD:
+        return curve if lead_of_light(picture, valid, kernel, curve, clipping) > LEAST_LEAD else None
+    return curve if lead > CURVE_LEAD / 2 and bend[0] >= 0 > bend[1] and tone.white > 255 else None

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import adaptive_avg_pool2d, avg_pool2d
 
 from ...engine import tiles
+from ...engine.model import Statistics
 from ...engine.options import Options
 from ...engine.priors.tv import TotalVariationPrior
 from ...judge.greys import Greys
@@ -38,6 +39,7 @@ class Score(NamedTuple):
     gains: Tensor  # in dB, for each part of each crop, times its share of what there is to see
     confidence: float  # the share of its change that the judge keeps
     level: int  # how often the crops were halved
+    unexplained: float = 0.0  # the log of what its zeros hold, over the quietest frequencies
 
     @property
     def gain(self) -> float:
@@ -119,7 +121,10 @@ class Scorer:
         # It is by its black rims that the judge tells where least squares fails, so they are not lifted here.
         models = [model._replace(shadow_error=0) for model in models]
         options = Options(TotalVariationPrior(), iterations=QUICK[candidates[0].fidelity], linear=self._linear)
-        restored = tiles.run(measured(source, models, options)[0], options, lambda share: None)[0]
+        piece = measured(source, models, options)[0]
+        assert isinstance(piece.noise, Statistics)
+        restored = tiles.run(piece, options, lambda share: None)[0]
+        unexplained = piece.noise.noise_colour.view(-1, count).mean(1).tolist()
         restored = restored.clamp(0, self._source.white) if self._source.white else restored
         grey, results = self._greys(crops.grey), self._greys(restored)
         said = judged(grey.repeat(len(candidates), 1, 1, 1), results)
@@ -132,7 +137,8 @@ class Scorer:
         gains = (gains if count == 1 else adaptive_avg_pool2d(gains, PARTS)).reshape(len(candidates), -1)
         gains *= 10 / math.log(10) / gains.shape[1]
         confidences = (confidence * change).flatten(1).sum(1) / (change.flatten(1).sum(1) + 1e-20)
-        return [Score(*row, level) for row in zip(candidates, gains, confidences.nan_to_num(0).tolist(), strict=True)]
+        rows = zip(candidates, gains, confidences.nan_to_num(0).tolist(), unexplained, strict=True)
+        return [Score(one, own, confidence, level, rest) for one, own, confidence, rest in rows]
 
     def _busy_crops(self, level: int) -> Crops:
         frame = tuple(self._picture.shape[2:])

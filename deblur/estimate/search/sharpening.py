@@ -18,7 +18,11 @@ SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A m
 
 def is_sharpened(source: Input, model: Model) -> bool:
     """Whether the judge doubts the result under the given kernel, and likes that under `with_mask` better."""
-    if min(source.pixels.shape[2:]) < SMALLEST_SIDE or max(model.kernel.shape) > LONGEST:
+    if (
+        source.pixels.dtype.itemsize > 1
+        or min(source.pixels.shape[2:]) < SMALLEST_SIDE
+        or max(model.kernel.shape) > LONGEST
+    ):
         return False
     scorer, kernel = Scorer(source, model.clipping, model.tone is not None), model.kernel[0].mean(0)
     (plain,) = scorer.scores([Candidate(kernel, "given", "given")])

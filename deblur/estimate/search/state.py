@@ -1,5 +1,6 @@
 """What the search knows of one picture so far."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +17,7 @@ LEAST_GAIN = 0.25  # in dB
 # Once the leader has this confidence and gain, later proposers add 0.02 dB on the survey's mean (docs/blind.md).
 SETTLED, SETTLED_GAIN = 0.8, 2.0
 UNRIVALLED = 1.3  # the spectrum's support, in dB, which settles it too
+FILLED = math.log(2)  # as `Score.unexplained`: the kernel then leaves more than the noise does
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
 SHARPNESS_PRICE = 2.0  # past even odds, any blur must
@@ -46,6 +48,13 @@ class Search:
         """The one rule for when to stop."""
         if not self.scores:
             return False
+        is_line = self.leader.candidate.family == "motion"
+        if (
+            is_line
+            and self.leader.unexplained > FILLED
+            and not any(one.candidate.family == "shake" for one in self.scores)
+        ):
+            return False  # a row of ghosts, or an uneven shake, has a line's outline but not its zeros
         is_unrivalled = self.leader.candidate.support > UNRIVALLED and self.leader.gain > LEAST_GAIN
         return is_unrivalled or (self.leader.confidence >= SETTLED and self.leader.gain > SETTLED_GAIN)
 

@@ -1,0 +1,56 @@
+"""Noise that is uneven, or lies in stripes, is made even and white before the solve. It is linear in the picture."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..tensors import arrays, fourier
+from ..tensors.filters import inpainted, resized
+from .canvas import Canvas
+
+CELL = 8  # pixels a side, which share a weight
+STRIPES_SMOOTHNESS = 6.0
+SMOOTHNESS = 7e-4  # of a Wiener filter, for the usual noise
+
+
+class Flaws(NamedTuple):
+    weights: Tensor | None = None  # (1, 1, H // CELL, W // CELL): the usual variance of the noise over the local one
+    stripes: tuple[int, ...] = ()  # the axes along which each line has an offset of its own
+
+
+def mended(pixels: Tensor, valid: Tensor | None, kernel: Tensor, flaws: Flaws) -> Tensor:
+    """Where a pixel counts for little, what the blurred scene predicts stands in: one step of EM for the weights."""
+    values = pixels.to(kernel)
+    if valid is not None:
+        values = inpainted(values.where(valid.to(values.device), 0), valid.to(values))
+    for axis in flaws.stripes:
+        steps = values.diff(dim=5 - axis).quantile(0.5, axis, keepdim=True, interpolation="midpoint")
+        offsets = torch.cat([0 * steps.narrow(5 - axis, 0, 1), steps.cumsum(5 - axis)], 5 - axis)
+        # The scene has steps too. Its share is smooth, and that of the stripes is white.
+        values = values - _unexplained(offsets, kernel.sum(axis, keepdim=True), STRIPES_SMOOTHNESS)
+    if flaws.weights is not None:
+        weights = by_pixel(flaws.weights.to(values), values)
+        values = values - (1 - weights) * _unexplained(values, kernel, SMOOTHNESS / typical(flaws.weights).to(values))
+    result = arrays.cast(values, pixels.dtype).to(pixels.device)
+    return result if valid is None else arrays.where(valid, result, pixels)
+
+
+def typical(weights: Tensor) -> Tensor:
+    """Of the parts that count for little."""
+    return weights.where(weights < 0.5, torch.nan).log().nanmean().exp().nan_to_num(0.5)
+
+
+def by_weights(usual: Tensor, calm: Tensor, weights: Tensor) -> Tensor:
+    """Each part from the result that was solved for its own noise."""
+    share = by_pixel((weights.log() / typical(weights).log()).clamp(0, 1), usual).to(usual.device)
+    return arrays.cast(torch.lerp(usual.to(share), calm.to(share), share), usual.dtype)
+
+
+def _unexplained(values: Tensor, kernel: Tensor, smoothness: Tensor | float) -> Tensor:
+    canvas = Canvas(values, kernel)
+    return canvas.crop(fourier.filtered(canvas.data, canvas.unexplained(smoothness * canvas.laplacian)))
+
+
+def by_pixel(cells: Tensor, like: Tensor) -> Tensor:
+    return resized(cells, tuple(like.shape[2:]))

@@ -1,0 +1,57 @@
+"""Under a kernel that the user gave: what else befell a stored picture, and is that kernel quite right?
+
+Each test would fire on the cases of those before it, so their order matters: pixels, then the kernel, then the tones.
+"""
+
+from dataclasses import replace
+
+import torch
+
+from .engine.mending import mended
+from .engine.options import Options
+from .estimate.blur.variants import MISFIT, best_variant
+from .estimate.input import Input
+from .estimate.pixels.flaws import spoiling_of
+from .estimate.pixels.tone import best_curve, blurred_in_light
+from .estimate.search.sharpening import is_sharpened, with_mask
+from .plan import Plan
+
+STRIPED = "its rows or columns each have an offset, which is taken off; --exact skips this"
+UNEVEN = "some parts are noisier than the rest, and count for less; --exact skips this"
+COMBED = "warning: its odd and even rows lie apart, as in interlaced video; align them first"
+CURVED = (
+    "a tone curve or a stretch seems to have come after the blur, so the solve is done without it; --exact skips this"
+)
+SHARPENED = "it seems to have been sharpened after the blur, so that is undone too; --exact skips this"
+
+
+@torch.no_grad()
+def reconsidered(source: Input, plan: Plan, options: Options) -> Plan:
+    """For one flat picture of 8 or 16 bits."""
+    (given,), notes = plan.models, plan.notes
+    added, flaws, is_crushed, is_combed = spoiling_of(source, given.kernel, given.clipping)
+    valid = plan.valid if added is None else ~added if plan.valid is None else plan.valid & ~added
+    pixels = source.pixels if flaws is None else mended(source.pixels, valid, given.kernel, flaws)
+    model = given._replace(clips_at_black=is_crushed)
+    notes += () if flaws is None else (STRIPED if flaws.stripes else UNEVEN,)
+
+    known = valid if not is_crushed else (pixels != 0) if valid is None else (pixels != 0) & valid
+    kernel, doubt = given.kernel, COMBED * is_combed
+    if not (doubt or kernel.requires_grad):
+        kernel, doubt = best_variant(pixels, known, given.clipping, kernel)
+    may_choose_tone = options.linear is None and not options.is_users_own
+    may_choose_tone = may_choose_tone and doubt != MISFIT
+    if is_crushed and may_choose_tone:  # its 0 is no longer that of the light
+        model = model._replace(tone=None)
+    elif may_choose_tone and (kernel is not given.kernel or known is not plan.valid or flaws is not None):
+        (is_linear,) = blurred_in_light(pixels, known, kernel, source.tone, [given.clipping])
+        model = model._replace(tone=source.tone if is_linear else None)
+    if may_choose_tone and (curve := best_curve(pixels, valid, kernel, source.tone, given.clipping)):
+        model, notes = model._replace(tone=curve), (*notes, CURVED)
+    elif not doubt and known is plan.valid and not options.is_users_own and is_sharpened(source, model):
+        kernel, doubt = with_mask(kernel), SHARPENED
+    reported = plan.kernel if kernel is given.kernel else kernel[(0,) * (kernel.ndim - plan.kernel.ndim)]
+    notes += (doubt,) * bool(doubt)
+    return replace(
+        plan, models=(model._replace(kernel=kernel),), kernel=reported, notes=notes, valid=valid, flaws=flaws
+    )
