@@ -86,7 +86,8 @@ def plans_under(source: Input, options: Options, candidates: Sequence[Candidate]
     photons = [options.fidelity == "poisson" or counts_stars] * count
     valid, outliers, linear, apart = source.valid, [0] * count, [bool(options.linear)] * count, [False] * count
 
-    is_tested = source.access == Access.PIXELS and kernel[0, 0].numel() > 1 and not (options.exact or photons[0])
+    may_look = source.access == Access.PIXELS and kernel[0, 0].numel() > 1 and not options.exact
+    is_tested = may_look and not photons[0]
     with torch.no_grad():
         if is_tested and is_flat:
             valid, outliers = without_outliers(pixels, valid, kernel if grid is None else None, clippings, source.like)
@@ -128,7 +129,7 @@ def plans_under(source: Input, options: Options, candidates: Sequence[Candidate]
             apart[n] or photons[n],
             blend=main.blend,
         )
-        if is_tested and is_flat and main.family == "given" and grid is None and source.has_tone_curve:
+        if may_look and main.family == "given" and grid is None and not (is_flat and photons[0]):
             plan = reconsidered(own, plan, options)
         if is_tested and (hidden := _count(plan.valid, selected(source.valid, one))):
             plan = replace(plan, notes=(*plan.notes, f"{hidden:,} {OUTLIERS}"))

@@ -1,4 +1,4 @@
-"""Under a kernel that the user gave: what else befell a stored picture, and is that kernel quite right?
+"""Under a kernel that the user gave: what else befell a picture, and is that kernel quite right?
 
 Each test would fire on the cases of those before it, so their order matters: pixels, then the kernel, then the tones.
 """
@@ -7,28 +7,32 @@ from dataclasses import replace
 
 import torch
 
-from .engine.mending import mended
+from .engine.mending import Flaws, mended
 from .engine.options import Options
 from .estimate.blur.variants import MISFIT, best_variant
 from .estimate.input import Input
-from .estimate.pixels.flaws import spoiling_of
+from .estimate.pixels.flaws import flickers, spoiling_of
 from .estimate.pixels.tone import best_curve, blurred_in_light
-from .estimate.search.sharpening import is_sharpened, with_mask
+from .estimate.search.sharpening import gentler
 from .plan import Plan
 
 STRIPED = "its rows or columns each have an offset, which is taken off; --exact skips this"
 UNEVEN = "some parts are noisier than the rest, and count for less; --exact skips this"
+FLICKERS = "its planes were lit unevenly, and are evened out; --exact skips this"
 COMBED = "warning: its odd and even rows lie apart, as in interlaced video; align them first"
 CURVED = (
     "a tone curve or a stretch seems to have come after the blur, so the solve is done without it; --exact skips this"
 )
-SHARPENED = "it seems to have been sharpened after the blur, so that is undone too; --exact skips this"
 
 
 @torch.no_grad()
 def reconsidered(source: Input, plan: Plan, options: Options) -> Plan:
-    """For one flat picture of 8 or 16 bits."""
+    """For one picture. Flat floats are spared, since the tests would take longer than their solve."""
     (given,), notes = plan.models, plan.notes
+    if source.pixels.ndim == 5 and flickers(source, given.kernel):
+        return replace(plan, flaws=Flaws(flickers=True), notes=(*notes, FLICKERS))
+    if source.pixels.ndim == 5 or not source.has_tone_curve:
+        return plan
     added, flaws, is_crushed, is_combed = spoiling_of(source, given.kernel, given.clipping)
     valid = plan.valid if added is None else ~added if plan.valid is None else plan.valid & ~added
     pixels = source.pixels if flaws is None else mended(source.pixels, valid, given.kernel, flaws)
@@ -48,8 +52,8 @@ def reconsidered(source: Input, plan: Plan, options: Options) -> Plan:
         model = model._replace(tone=source.tone if is_linear else None)
     if may_choose_tone and (curve := best_curve(pixels, valid, kernel, source.tone, given.clipping)):
         model, notes = model._replace(tone=curve), (*notes, CURVED)
-    elif not doubt and known is plan.valid and not options.is_users_own and is_sharpened(source, model):
-        kernel, doubt = with_mask(kernel), SHARPENED
+    elif not doubt and known is plan.valid and not options.is_users_own:
+        kernel, doubt = gentler(source._replace(pixels=pixels), model)
     reported = plan.kernel if kernel is given.kernel else kernel[(0,) * (kernel.ndim - plan.kernel.ndim)]
     notes += (doubt,) * bool(doubt)
     return replace(

@@ -4,10 +4,12 @@ Every input must give a picture, which can be written again, or an error that na
 """
 
 import contextlib
+import io
 import logging
 import sys
 import tempfile
 import warnings
+import zipfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -18,6 +20,7 @@ import tifffile
 from PIL import Image, PngImagePlugin
 
 with atheris.instrument_imports(include=["deblur"]):
+    from deblur import Plan, examine, restore
     from deblur.files import ome, pictures, tables, xmp
     from deblur.files.errors import FileError, from_extra
     from deblur.files.exif import Exif
@@ -41,6 +44,19 @@ def kernel(data: bytes) -> None:
     (path := FOLDER / "input").write_bytes(data)
     with contextlib.suppress(FileError):
         read_kernel(path)
+
+
+def plan(data: bytes) -> None:
+    """A change rarely passes a zip's checksum, so most inputs stand for the plan's JSON alone."""
+    path = FOLDER / "input"
+    with zipfile.ZipFile(FOLDER / "whole.npz") as whole, zipfile.ZipFile(path, "w") as changed:
+        np.save(text := io.BytesIO(), np.frombuffer(data, np.uint8))
+        for name in whole.namelist():
+            changed.writestr(name, text.getvalue() if name == "plan.npy" else whole.read(name))
+    if data.startswith(b"PK"):
+        path.write_bytes(data)
+    with contextlib.suppress(ValueError):
+        restore(PIXELS, plan=Plan.load(path), iterations=1)
 
 
 def xml(data: bytes) -> None:
@@ -84,10 +100,17 @@ def write_seeds(target: str, folder: Path) -> None:
         np.save(folder / "d.npy", PIXELS)
     if target in ("picture", "kernel"):
         fits = from_extra("fits", "astropy.io.fits")
-        science = fits.PrimaryHDU(PIXELS[..., 0], fits.Header({"OVERSAMP": 2, "SATURATE": 180}))
+        science = fits.PrimaryHDU(PIXELS[..., 0], fits.Header({"OVERSAMP": 2, "SATURATE": 180, "MP_CR": 0}))
+        science.header.update({"CTYPE1": "RA---TAN", "CDELT1": 1e-5, "PC1_1": 0.5})
         fits.HDUList([science, fits.ImageHDU(PIXELS[..., 1] // 180, name="DQ")]).writeto(folder / "e.fits")
     if target == "kernel":
         np.savez(folder / "f.npz", kernels=PIXELS.reshape(2, 2, 6, 8))
+    if target == "plan":
+        found = examine(PIXELS, "disk:1", mask=PIXELS[..., 0] > 9)
+        assert isinstance(found, Plan)
+        for path in folder / "g.npz", FOLDER / "whole.npz":
+            found.save(path)
+        (folder / "g.json").write_bytes(np.load(FOLDER / "whole.npz")["plan"].tobytes())
     seeds = {
         "xml": [
             b'<OME UUID="a"><Pixels PhysicalSizeZ="1"><Channel EmissionWavelength="5"/><UUID>a</UUID></Pixels></OME>',
@@ -102,7 +125,7 @@ def write_seeds(target: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    targets = {target.__name__: target for target in (picture, table, spec, exif, kernel, xml)}
+    targets = {target.__name__: target for target in (picture, table, spec, exif, kernel, plan, xml)}
     if len(sys.argv) < 2 or sys.argv[1] not in targets:
         sys.exit(f"{__doc__}\nTargets: {', '.join(targets)}")
     warnings.simplefilter("ignore")

@@ -12,14 +12,32 @@ from deblur.cli.arguments import Parser
 BASELINE = Path(__file__).with_name("bench") / "quality.json"
 # Where proposals nearly tie, rounding picks one, so another processor can move a single picture by more than a kind.
 MEAN_SLACK, WORST_SLACK = 0.2, 0.5
+QUICK = [
+    "given, 1%",
+    "given, colour",
+    "lamps",
+    "given, stars",
+    "given, stack",
+    "stamp",
+    "mistaken",
+    "unknown, 1%",
+    "good",
+]
 
 
-def main() -> int:
+def has_fallen(now: list[float], then: list[float]) -> bool:
+    """Each is a kind's mean and its worst."""
+    return now[0] < then[0] - MEAN_SLACK or now[1] < then[1] - WORST_SLACK
+
+
+def main(arguments: list[str] | None = None) -> int:
     parser = Parser(description=__doc__)
     parser.add_argument("words", nargs="*", help="run only the kinds whose names hold one of these")
-    parser.add_argument("--record", action="store_true", help="store the figures as the new baseline")
+    parser.add_argument("--quick", action="store_true", help="run the part that CI runs, in about two minutes")
+    parser.add_argument("--record", action="store_true", help="store the figures as the new baseline, if none fell")
+    parser.add_argument("--fallen", action="append", default=[], metavar="KIND", help="let --record lower this kind")
     constants.add_setting(parser)
-    given = parser.parse_args()
+    given = parser.parse_args(arguments)
     if given.set and given.record:
         parser.error("the baseline is of the constants as they are, so --record takes no --set")
     constants.apply_settings(parser, given.set)
@@ -28,7 +46,7 @@ def main() -> int:
     from bench.kinds import KINDS
 
     try:
-        names = kinds_with(given.words)
+        names = kinds_with(given.words + QUICK * given.quick)
     except ValueError as error:
         parser.error(str(error))
     baseline, fallen = json.loads(BASELINE.read_text()), []
@@ -38,13 +56,13 @@ def main() -> int:
         now = [round(sum(figures) / len(figures), 2), round(min(figures), 2)]
         then, baseline[name] = baseline.get(name, now), now
         print(f"| {name} | {len(figures)} | {' | '.join(f'{figure:.2f}' for figure in now + then)} |", flush=True)
-        fallen += [name] * (now[0] < then[0] - MEAN_SLACK or now[1] < then[1] - WORST_SLACK)
-    if given.record:
+        fallen += [name] * (has_fallen(now, then) and not (given.record and name in given.fallen))
+    if fallen:
+        print(f"\nfallen: {'; '.join(fallen)}" + "\nnothing is recorded unless --fallen names each" * given.record)
+    elif given.record:
         rows = (f"  {json.dumps(name)}: {baseline[name]}" for name in KINDS if name in baseline)
         BASELINE.write_text("{\n" + ",\n".join(rows) + "\n}\n")
-    elif fallen:
-        print(f"\nfallen: {'; '.join(fallen)}")
-    return int(bool(fallen) and not given.record)
+    return int(bool(fallen))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 import pytest
 import torch
-from samples import GAUSSIAN, batch
+from samples import GAUSSIAN, batch, to_bytes
 from torch._subclasses.fake_tensor import FakeTensorMode
+from torch.utils._python_dispatch import TorchDispatchMode
 
-from deblur import Blur, Deblur, kernels, restore, vi
+from deblur import Blur, Deblur, kernels, restore, sharpness, vi
 from deblur.choices import SOLVERS
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
@@ -60,3 +61,23 @@ def test_tf32_does_not_reach_the_blur():
     blur = Blur(kernels.motion(7, 20), "reflect")
     with torch.backends.cudnn.flags(enabled=True, allow_tf32=True):
         torch.testing.assert_close(blur(batch().cuda()).cpu(), blur(batch()), atol=1e-5, rtol=0)
+
+
+def test_another_default_device_does_not_move_the_work():
+    picture = to_bytes(batch(64)[0, 0].numpy())
+    expected = restore(picture, "disk:2").image
+    with torch.device("meta"):
+        assert (restore(picture, "disk:2").image == expected).all() and sharpness(picture) == pytest.approx(0, abs=1)
+
+
+def test_the_search_has_no_operator_that_raises_in_cudas_deterministic_mode():
+    seen = set()
+
+    class Spy(TorchDispatchMode):
+        def __torch_dispatch__(self, operator, types, arguments=(), keywords=None):
+            seen.add(operator.name())
+            return operator(*arguments, **keywords or {})
+
+    with Spy():
+        restore(to_bytes(batch(100)[0, 0].numpy()), iterations=1)
+    assert len(seen) > 50 and not seen & {"aten::median.dim", "aten::nanmedian.dim", "aten::histc", "aten::bincount"}

@@ -1,4 +1,4 @@
-"""Noise that is uneven, or lies in stripes, is made even and white before the solve. It is linear in the picture."""
+"""Noise that is uneven or lies in stripes, and a lamp's flicker, are evened out before the solve."""
 
 from typing import NamedTuple
 
@@ -7,16 +7,25 @@ from torch import Tensor
 
 from ..tensors import arrays, fourier
 from ..tensors.filters import inpainted, resized
+from ..tensors.units import thinned
 from .canvas import Canvas
 
 CELL = 8  # pixels a side, which share a weight
-STRIPES_SMOOTHNESS = 6.0
+STRIPES_SMOOTHNESS, FLICKER_SMOOTHNESS = 6.0, 1.0
 SMOOTHNESS = 7e-4  # of a Wiener filter, for the usual noise
 
 
 class Flaws(NamedTuple):
     weights: Tensor | None = None  # (1, 1, H // CELL, W // CELL): the usual variance of the noise over the local one
     stripes: tuple[int, ...] = ()  # the axes along which each line has an offset of its own
+    flickers: bool = False  # each plane of a volume has a gain of its own
+
+
+def plane_gains(values: Tensor, kernel: Tensor) -> tuple[Tensor, Tensor]:
+    """Of a volume, and the dark level that they leave alone. The blur along the axis makes the planes' sums smooth."""
+    dark = thinned(values, 2**16).flatten(2).quantile(0.001, 2)[..., None, None, None]
+    sums = (values.mean((3, 4), keepdim=True) - dark).clamp_min(1e-12).log()[..., 0]
+    return _unexplained(sums, kernel.sum((3, 4), keepdim=True)[..., 0], FLICKER_SMOOTHNESS).exp()[..., None], dark
 
 
 def mended(pixels: Tensor, valid: Tensor | None, kernel: Tensor, flaws: Flaws) -> Tensor:
@@ -24,6 +33,9 @@ def mended(pixels: Tensor, valid: Tensor | None, kernel: Tensor, flaws: Flaws) -
     values = pixels.to(kernel)
     if valid is not None:
         values = inpainted(values.where(valid.to(values.device), 0), valid.to(values))
+    if flaws.flickers:
+        gains, dark = plane_gains(values, kernel)
+        values = (values - dark) / gains + dark
     for axis in flaws.stripes:
         steps = values.diff(dim=5 - axis).quantile(0.5, axis, keepdim=True, interpolation="midpoint")
         offsets = torch.cat([0 * steps.narrow(5 - axis, 0, 1), steps.cumsum(5 - axis)], 5 - axis)
@@ -38,7 +50,7 @@ def mended(pixels: Tensor, valid: Tensor | None, kernel: Tensor, flaws: Flaws) -
 
 def typical(weights: Tensor) -> Tensor:
     """Of the parts that count for little."""
-    return weights.where(weights < 0.5, torch.nan).log().nanmean().exp().nan_to_num(0.5)
+    return weights.where(weights < 0.5, torch.nan).nanquantile(0.25).nan_to_num(0.5)
 
 
 def by_weights(usual: Tensor, calm: Tensor, weights: Tensor) -> Tensor:

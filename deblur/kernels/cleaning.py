@@ -49,8 +49,10 @@ def without_camera_offset(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
     even = (
         grain < min(0.35 * ground, 0.1 * peak) and (abs(kernel - ground) <= max(3 * grain, 0.002 * peak)).mean() > 0.4
     )
+    if (floor := _floor_of_tight_crop(kernel, ground)) is not None:
+        return (kernel - floor).clip(0), [CUT_OFF]
     if not even or ground * kernel.size < 0.25 * kernel.sum():
-        return _without_floor(kernel)
+        return kernel, []
     from scipy import ndimage  # slow to import, and rarely needed
 
     # The faint skirt shows only once it is smoothed.
@@ -67,14 +69,13 @@ def without_camera_offset(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
     return bead, ["an even background, such as a camera's offset, is taken off the kernel", *doubled, *moved]
 
 
-def _without_floor(stack: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """A measured bead whose own light reaches the sides. It has grain, whose higher differences grow."""
-    if stack.ndim != 3 or np.median(abs(np.diff(stack, 4))) <= 1.3 * np.median(abs(np.diff(stack, 2))):
-        return stack, []
-    floor = np.quantile(stack, 0.05)
-    if floor * stack.size < 0.1 * stack.sum():
-        return stack, []
-    return (stack - floor).clip(0), [CUT_OFF]
+def _floor_of_tight_crop(stack: np.ndarray, ground: float) -> float | None:
+    """Of a measured bead whose own light reaches the sides. It has grain, whose higher differences grow."""
+    second, fourth = (np.median(abs(np.diff(stack, order))) for order in (2, 4))
+    if stack.ndim != 3 or fourth <= 1.3 * second:
+        return None
+    floor, noise = float(np.quantile(stack, 0.05)), 1.5 * fourth / 70**0.5
+    return floor if ground - floor > 2.5 * noise and floor * stack.size > 0.1 * stack.sum() else None
 
 
 def _without_neighbour(stack: np.ndarray) -> tuple[np.ndarray, list[str]]:

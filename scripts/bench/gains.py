@@ -6,7 +6,8 @@ import numpy as np
 
 from deblur import restore
 
-from .kinds import KINDS, Case
+from .cases import Case
+from .kinds import KINDS
 from .scores import registered
 
 ROUNDING = (0.5 / 255) ** 2  # added to each squared error, so that a picture that needs nothing gains 0 dB

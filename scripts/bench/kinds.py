@@ -3,11 +3,9 @@
 import io
 import string
 from collections.abc import Callable
-from functools import cache, partial
-from typing import Any, NamedTuple
+from functools import partial
 
 import numpy as np
-import skimage.data
 from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal, stats
@@ -22,74 +20,16 @@ from training.scenes import printed
 from training.snapshots import rough_estimate
 from training.spreads import path, round_blur
 
-from . import volumes
+from . import mishaps, volumes
+from .cases import SIDE, Case, Kind, as_bytes, kernel_from, plain, scene_from, shot, unknown, with_options
 from .command import spacing, through_command
 from .guessed import under_guess
 
-SAMPLES = ("camera", "astronaut", "coffee", "chelsea", "rocket", "coins", "brick", "gravel")
-SIDE = 288
 VOXEL = (0.4, 0.13, 0.13)  # micrometres
 
 
-class Case(NamedTuple):
-    sharp: np.ndarray  # in the units of `blurred`
-    blurred: np.ndarray
-    blur: Any = None  # what `restore` is told
-    options: dict[str, Any] = {}
-    command: Callable[[np.ndarray], np.ndarray] | None = None  # in place of a plain `restore`
-
-
-Kind = Callable[[Generator], Case]
-
-
-@cache
-def _sample(name: str) -> np.ndarray:
-    return np.atleast_3d(getattr(skimage.data, name)()) / 255
-
-
-def _scene(rng: Generator, side: int = SIDE, colour: bool = False) -> np.ndarray:
-    picture = _sample(rng.choice(SAMPLES[1:5] if colour else SAMPLES))
-    top, left = (rng.integers(max(1, length - side)) for length in picture.shape[:2])
-    crop = picture[top : top + side, left : left + side]
-    return crop if colour else crop.mean(2)
-
-
-def _kernel(rng: Generator) -> np.ndarray:
-    return (round_blur(rng, rng.uniform(1.4, 2.8)) if rng.random() < 0.6 else path(rng, rng.uniform(9, 20))).kernel()
-
-
-def _blurred(scene: np.ndarray, kernel: np.ndarray, noise: float, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
-    blurred = signal.fftconvolve(
-        scene, kernel[(..., *[None] * (scene.ndim - kernel.ndim))], "valid", range(kernel.ndim)
-    )
-    seen = tuple(slice(reach // 2, reach // 2 + side) for reach, side in zip(kernel.shape, blurred.shape, strict=False))
-    return scene[seen], rng.normal(blurred, noise)
-
-
-def _bytes(picture: np.ndarray) -> np.ndarray:
-    return (255 * picture.clip(0, 1)).round().astype(np.uint8)
-
-
-def _plain(
-    scene: Callable[[Generator], np.ndarray], spoil: Callable[..., np.ndarray] | None = None, noise: float = 0.01
-) -> Kind:
-    def case(rng: Generator) -> Case:
-        sharp, blurred = _blurred(scene(rng), kernel := _kernel(rng), noise, rng)
-        return Case(_bytes(sharp), _bytes(blurred if spoil is None else spoil(blurred, rng)), kernel)
-
-    return case
-
-
-def _with(kind: Kind, **options: Any) -> Kind:
-    return lambda rng: kind(rng)._replace(options=options)
-
-
-def _unknown(kind: Kind) -> Kind:
-    return lambda rng: kind(rng)._replace(blur=None)
-
-
 def _jpeg(picture: np.ndarray, rng: Generator) -> np.ndarray:
-    Image.fromarray(_bytes(picture)).save(file := io.BytesIO(), "JPEG", quality=int(rng.integers(25, 80)))
+    Image.fromarray(as_bytes(picture)).save(file := io.BytesIO(), "JPEG", quality=int(rng.integers(25, 80)))
     return np.asarray(Image.open(file)) / 255
 
 
@@ -136,13 +76,13 @@ def _framed(rng: Generator) -> Case:
 
 
 def _in_light(rng: Generator) -> Case:
-    sharp, light = _blurred(_scene(rng) ** 2.2, kernel := _kernel(rng), 0, rng)
-    return Case(_bytes(sharp ** (1 / 2.2)), _bytes(rng.normal(light.clip(0) ** (1 / 2.2), 0.005)), kernel)
+    sharp, light = shot(scene_from(rng) ** 2.2, kernel := kernel_from(rng), 0, rng)
+    return Case(as_bytes(sharp ** (1 / 2.2)), as_bytes(rng.normal(light.clip(0) ** (1 / 2.2), 0.005)), kernel)
 
 
 def _long_shake(rng: Generator) -> Case:
-    sharp, blurred = _blurred(_scene(rng, 400), kernel := path(rng, rng.uniform(40, 70)).kernel(), 0.01, rng)
-    return Case(_bytes(sharp), _bytes(blurred), kernel)
+    sharp, blurred = shot(scene_from(rng, 400), kernel := path(rng, rng.uniform(40, 70)).kernel(), 0.01, rng)
+    return Case(as_bytes(sharp), as_bytes(blurred), kernel)
 
 
 def _full_page(rng: Generator) -> np.ndarray:
@@ -159,7 +99,7 @@ def _white_paper(rng: Generator) -> np.ndarray:
 
 def _counts(rng: Generator) -> Case:
     kernel, peak = kernels.airy(rng.uniform(3, 6)).numpy(), 10 ** rng.uniform(1.5, 3.5)
-    sharp, light = _blurred(peak * (_scene(rng, 200) ** 3 + 0.02), kernel, 0, rng)
+    sharp, light = shot(peak * (scene_from(rng, 200) ** 3 + 0.02), kernel, 0, rng)
     return Case(sharp, rng.poisson(light).astype(np.float32), kernel, {"noise": "poisson"})
 
 
@@ -174,7 +114,7 @@ def _screenshot(rng: Generator) -> np.ndarray:
 
 def _low_white(rng: Generator) -> Case:
     """Lamps that clip at a sensor's own white, under that of the type."""
-    pair, white = _blurred(_lamps(rng), kernel := _kernel(rng), 0.004, rng), rng.choice([3895, 16383, 65520])
+    pair, white = shot(_lamps(rng), kernel := kernel_from(rng), 0.004, rng), rng.choice([3895, 16383, 65520])
     sharp, blurred = ((white * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
     # Lamps rightly rise over that white, where the sharp picture is clipped too.
     return Case(sharp, blurred, kernel, command=lambda seen: restore(seen, kernel).image.clip(None, white))
@@ -188,8 +128,8 @@ def _by_colour(scene: np.ndarray, blurs: list[np.ndarray]) -> tuple[np.ndarray, 
 
 def _fringes(rng: Generator) -> Case:
     lens, sizes = round_blur(rng, rng.uniform(1.4, 1.8)), rng.permutation([1, 1.3, 1.7])
-    sharp, blurred = _by_colour(_scene(rng, colour=True), [lens.scaled(size).kernel() for size in sizes])
-    return Case(_bytes(sharp), _bytes(rng.normal(blurred, 0.005)))
+    sharp, blurred = _by_colour(scene_from(rng, colour=True), [lens.scaled(size).kernel() for size in sizes])
+    return Case(as_bytes(sharp), as_bytes(rng.normal(blurred, 0.005)))
 
 
 def _coloured_stars(rng: Generator) -> Case:
@@ -200,9 +140,9 @@ def _coloured_stars(rng: Generator) -> Case:
 
 
 def _film(rng: Generator) -> Case:
-    sharp, blurred = _blurred(_scene(rng, 200), round_blur(rng, rng.uniform(1.4, 2.4)).kernel(), 0, rng)
-    frames = _bytes(rng.normal(blurred, 0.01, (4, *blurred.shape)))
-    return Case(np.stack([_bytes(sharp)] * 4), frames, command=partial(through_command, axes="TYX"))
+    sharp, blurred = shot(scene_from(rng, 200), round_blur(rng, rng.uniform(1.4, 2.4)).kernel(), 0, rng)
+    frames = as_bytes(rng.normal(blurred, 0.01, (4, *blurred.shape)))
+    return Case(np.stack([as_bytes(sharp)] * 4), frames, command=partial(through_command, axes="TYX"))
 
 
 def _optics(wavelength: float, finer: int = 1) -> np.ndarray:
@@ -212,7 +152,7 @@ def _optics(wavelength: float, finer: int = 1) -> np.ndarray:
 
 def _specimen(kernel: np.ndarray, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
     beads = ndimage.gaussian_filter(1.0 * (rng.random(tuple(np.add(kernel.shape, (13, 39, 39)))) < 2e-3), 0.8)
-    sharp, light = _blurred(3 + 3e4 * beads, kernel, 0, rng)
+    sharp, light = shot(3 + 3e4 * beads, kernel, 0, rng)
     return sharp, rng.poisson(light).astype(np.float32)
 
 
@@ -237,32 +177,39 @@ def _hot_pixels(picture: np.ndarray, rng: Generator) -> np.ndarray:
 
 
 def _lamps(rng: Generator) -> np.ndarray:
-    return 0.3 * _scene(rng) + 20 * ndimage.binary_dilation(rng.random((SIDE, SIDE)) < 1e-4, np.ones((4, 4)))
+    return 0.3 * scene_from(rng) + 20 * ndimage.binary_dilation(rng.random((SIDE, SIDE)) < 1e-4, np.ones((4, 4)))
 
 
 def _planet(rng: Generator) -> Case:
     radii = np.hypot(*(np.indices((SIDE, SIDE)) - SIDE / 2)) / rng.uniform(70, 120)
     kernel = kernels.moffat(rng.uniform(3, 6), 3).numpy()
-    pair = _blurred((1 - radii**2).clip(0) ** 0.25 * (0.5 + 0.3 * _scene(rng)), kernel, 0.001, rng)
+    pair = shot((1 - radii**2).clip(0) ** 0.25 * (0.5 + 0.3 * scene_from(rng)), kernel, 0.001, rng)
     sharp, blurred = ((65535 * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
     return Case(sharp, blurred, kernel)
 
 
 def _enlarged(rng: Generator) -> Case:
-    sharp, blurred = _blurred(_scene(rng, 170), round_blur(rng, rng.uniform(1.3, 1.8)).kernel(), 0.01, rng)
+    sharp, blurred = shot(scene_from(rng, 170), round_blur(rng, rng.uniform(1.3, 1.8)).kernel(), 0.01, rng)
     factor = rng.uniform(1.5, 2.5)
-    return Case(_bytes(ndimage.zoom(sharp, factor)), _bytes(ndimage.zoom(blurred, factor)))
+    return Case(as_bytes(ndimage.zoom(sharp, factor)), as_bytes(ndimage.zoom(blurred, factor)))
 
 
 def _stars(rng: Generator) -> Case:
     sky = 100 + ndimage.gaussian_filter((rng.random((160, 160)) < 2e-3) * rng.uniform(2e3, 1e5, (160, 160)), 0.6)
-    sharp, light = _blurred(sky, kernel := kernels.moffat(rng.uniform(3, 4.5), 4).numpy(), 0, rng)
+    sharp, light = shot(sky, kernel := kernels.moffat(rng.uniform(3, 4.5), 4).numpy(), 0, rng)
     return Case(sharp, rng.poisson(light).astype(np.float32), kernel, {"prior": "points"})
 
 
 def _stack(rng: Generator) -> Case:
     kernel = _optics(rng.uniform(0.45, 0.65))
     return Case(*_specimen(kernel, rng), kernel, {"volume": True, "noise": "poisson"})
+
+
+def _flickering(rng: Generator) -> Case:
+    kernel = _optics(rng.uniform(0.45, 0.65))
+    sharp, counts = _specimen(kernel, rng)
+    gains = 1 + rng.uniform(0.04, 0.1) * stats.zscore(rng.standard_normal((len(counts), 1, 1)))
+    return Case(sharp, np.asarray(counts * gains, np.float32), kernel, {"volume": True, "noise": "poisson"})
 
 
 def _membranes(rng: Generator) -> Case:
@@ -279,9 +226,9 @@ def _photographed(
     def case(rng: Generator) -> Case:
         noise, quality = rng.uniform(0.015, 0.025) if night else rng.uniform(0.003, 0.01), int(rng.integers(80, 96))
         camera = Camera(2.2, 0.4, noise, 0.5, 0.6, 0.3 * rng.random(), 0, (0.8 * rng.random(), 1.2), None, 1, quality)
-        scene = _scene(rng, side)
-        shot = frames.frame(lit(scene, 2.2, rng, kind=1.0 if night else 0.5), grid(scene.shape, rng), camera, rng)
-        return Case(shot.sharp, shot.blurred, kernels.Field(shot.grid) if told else None)
+        scene = scene_from(rng, side)
+        taken = frames.frame(lit(scene, 2.2, rng, kind=1.0 if night else 0.5), grid(scene.shape, rng), camera, rng)
+        return Case(taken.sharp, taken.blurred, kernels.Field(taken.grid) if told else None)
 
     return case
 
@@ -309,41 +256,41 @@ def _soft_corners(shape: tuple[int, ...], rng: Generator) -> np.ndarray:
 
 def _good(rng: Generator) -> Case:
     """A sharp subject, on a background that may be soft."""
-    scene = _scene(rng, 400)
+    scene = scene_from(rng, 400)
     subject = ndimage.gaussian_filter(1.0 * (np.hypot(*(np.indices(scene.shape) - 170)) < rng.uniform(100, 300)), 3)
-    picture = _bytes(
+    picture = as_bytes(
         rng.normal(subject * scene + (1 - subject) * ndimage.gaussian_filter(scene, rng.uniform(2, 5)), 0.003)
     )
     return Case(picture, picture)
 
 
-_GREY, _PRINT = _plain(_scene), _plain(lambda rng: printed(rng)[..., 0] / 255)
-_COLOUR, _JPEG = _plain(lambda rng: _scene(rng, colour=True)), _plain(_scene, _jpeg, 0.005)
-_SHARPENED, _LAMPS = _plain(_scene, _sharpened, 0.005), _plain(_lamps, noise=0.004)
-_SCREENSHOT = _plain(_screenshot, noise=0)
+_GREY, _PRINT = plain(scene_from), plain(lambda rng: printed(rng)[..., 0] / 255)
+_COLOUR, _JPEG = plain(lambda rng: scene_from(rng, colour=True)), plain(scene_from, _jpeg, 0.005)
+_SHARPENED, _LAMPS = plain(scene_from, _sharpened, 0.005), plain(_lamps, noise=0.004)
+_SCREENSHOT = plain(_screenshot, noise=0)
 # Each with the number of its pictures.
 KINDS: dict[str, tuple[Kind, int]] = {
-    "given, 0.2% noise": (_plain(_scene, noise=0.002), 16),
+    "given, 0.2% noise": (plain(scene_from, noise=0.002), 16),
     "given, 1% noise": (_GREY, 16),
-    "given, 3% noise": (_plain(_scene, noise=0.03), 16),
+    "given, 3% noise": (plain(scene_from, noise=0.03), 16),
     "given, colour": (_COLOUR, 16),
-    "given, learned prior": (_with(_GREY, prior="learned"), 16),
-    "given, denoiser": (_with(_GREY, prior=Denoiser(_denoised)), 4),
+    "given, learned prior": (with_options(_GREY, prior="learned"), 16),
+    "given, denoiser": (with_options(_GREY, prior=Denoiser(_denoised)), 4),
     "given, print": (_PRINT, 16),
-    "given, full page": (_plain(_full_page), 16),
+    "given, full page": (plain(_full_page), 16),
     "given, heavy JPEG": (_JPEG, 16),
-    "given, coarse grain": (_plain(_scene, _grain, 0), 16),
+    "given, coarse grain": (plain(scene_from, _grain, 0), 16),
     "given, unsharp mask": (_SHARPENED, 16),
-    "given, halftone": (_plain(_scene, _halftone, 0), 8),
+    "given, halftone": (plain(scene_from, _halftone, 0), 8),
     "given, screenshot": (_SCREENSHOT, 8),
     "given, black line": (_black_line(_GREY), 8),
     "given, low white": (_low_white, 8),
-    "given, no noise": (_plain(_scene, noise=0), 16),
-    "given, hot pixels": (_plain(_scene, _hot_pixels), 16),
+    "given, no noise": (plain(scene_from, noise=0), 16),
+    "given, hot pixels": (plain(scene_from, _hot_pixels), 16),
     "given, clipped lamps": (_LAMPS, 8),
     "given, blurred light": (_in_light, 16),
     "given, long shake": (_long_shake, 8),
-    "given, white paper": (_plain(_white_paper), 8),
+    "given, white paper": (plain(_white_paper), 8),
     "given, frame and stamp": (_framed, 8),
     "given, photon counts": (_counts, 8),
     "given, rough kernel": (_roughly_known(night=False), 12),
@@ -355,13 +302,13 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "given, two stains": (_stains, 3),
     "given, finer bead": (_finer_bead, 3),
     "given, field": (_photographed(_shaken(12, 24, 0.6), told=True), 4),
-    "unknown, 1% noise": (_unknown(_GREY), 8),
-    "unknown, print": (_unknown(_PRINT), 4),
-    "unknown, heavy JPEG": (_unknown(_JPEG), 4),
-    "unknown, unsharp mask": (_unknown(_SHARPENED), 4),
-    "unknown, clipped lamps": (_unknown(_LAMPS), 4),
+    "unknown, 1% noise": (unknown(_GREY), 8),
+    "unknown, print": (unknown(_PRINT), 4),
+    "unknown, heavy JPEG": (unknown(_JPEG), 4),
+    "unknown, unsharp mask": (unknown(_SHARPENED), 4),
+    "unknown, clipped lamps": (unknown(_LAMPS), 4),
     "unknown, enlarged": (_enlarged, 4),
-    "unknown, screenshot": (_unknown(_SCREENSHOT), 4),
+    "unknown, screenshot": (unknown(_SCREENSHOT), 4),
     "unknown, colour fringes": (_fringes, 4),
     "unknown, coloured stars": (_coloured_stars, 3),
     "unknown, film": (_film, 3),
@@ -369,5 +316,7 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "unknown, turning camera": (_photographed(_shaken(14, 26, 0.6)), 4),
     "unknown, night": (_photographed(_shaken(14, 26, 0.3), night=True), 4),
     "unknown, soft corners": (_photographed(_soft_corners), 4),
+    "spoilt, flickering planes": (_flickering, 4),
+    **mishaps.KINDS,
     "good photograph": (_good, 12),
 }

@@ -16,12 +16,13 @@ from ...kernels.shapes import gaussian
 from ...tensors import fourier, patches
 from ...tensors.filters import padded, unit_sum
 from ..noise.statistics import passed_by
-from .likelihood import whittle_losses
+from .likelihood import model_for, whittle_losses
 from .local_spectra import WRONG_LOSS
 from .pyramid import Pyramid
 
 MIDDLE, SMALLEST_SIDE = 1024, 48  # pixels a side, which are enough to tell, and too few
 MIRROR_LEAD, WARP_LEAD = 0.04, 0.02  # nats
+USUAL_TURN = 9  # degrees, by which an eye errs. A larger turn needs a larger lead
 HALF_TURN_LEAD = 0.02  # of the total variation
 SCALES, TURNS = (0.64, 1.3), 15  # beyond these it is another blur, and only the user can say which
 HARMLESS = 0.96, 1.1  # scales at which little is lost, and which a tone curve can also feign
@@ -44,10 +45,11 @@ def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, 
     view = pyramid.spectral_view(128 if max(kernels.shape) < 32 else 256, 4)
     likelihood = view.likelihood()
 
-    def losses(*variants: Tensor) -> list[float]:
+    def losses(*variants: Tensor, free_noise: bool = False) -> list[float]:
         passed = torch.cat([passed_by(one.float().mean(1, keepdim=True), likelihood.shape)[0] for one in variants])
         passed = patches.smeared(passed).flatten(1)[:, likelihood.model.bins] + 1e-7
-        return whittle_losses(passed, likelihood.power[None], likelihood.model).tolist()
+        model = model_for(likelihood.shape, passed.device, free_noise)
+        return whittle_losses(passed, likelihood.power[None], model).tolist()
 
     plain = [one.to(kernels)[None, None] for one in (torch.ones(1, 1), gaussian(9, 1.3), gaussian(17, 2.6))]
     given, *others = losses(kernels, *plain, *(mirror(kernels) for mirror in MIRRORS.values()))
@@ -56,11 +58,19 @@ def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, 
     if least < given - MIRROR_LEAD:
         best, loss, changes = MIRRORS[name](kernels), least, [name]
     least, scale, turn = _best_warp(kernels, given, losses)
-    if least < min(loss, given - WARP_LEAD) and (abs(turn) > 2 or not HARMLESS[0] < scale < HARMLESS[1]):
+    moves_ends = abs(math.radians(turn)) * max(kernels.shape[2:]) > 1  # by half a pixel
+    if least < min(loss, given - WARP_LEAD * (1 + (turn / USUAL_TURN) ** 2)) and (
+        moves_ends or not HARMLESS[0] < scale < HARMLESS[1]
+    ):
         best, loss = warped(kernels, scale, turn), least
         changes = [f"scaled by {scale:.2f}"] * (abs(scale - 1) > 0.005) + [f"turned by {turn:.0f}°"] * (turn != 0)
     # A plain blur that fits the crops better also shows that a kernel larger than they are is not in them.
-    if loss > min(others[: len(plain)]) + WRONG_LOSS or (loss == least and not SCALES[0] < scale < SCALES[1]):
+    fits_none = loss > min(others[: len(plain)]) + WRONG_LOSS or (loss == least and not SCALES[0] < scale < SCALES[1])
+    if changes or fits_none:  # coloured noise, as JPEG's, may explain the picture better than any other kernel
+        as_given, changed = losses(kernels, best, free_noise=True)
+        if as_given < min(loss, min(others) + WRONG_LOSS, changed + 3 * WARP_LEAD):
+            best, changes, fits_none = kernels, [], False
+    if fits_none:
         return kernels, MISFIT
     if _is_upside_down(view.calmed(in_light=False), best):
         best, changes = flipped(best, -2, -1), changes or ["turned half round"]

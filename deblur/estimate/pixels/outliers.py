@@ -95,7 +95,8 @@ def _glare(grey: Tensor, reach: int) -> Tensor | None:
     is_scene = span > SCENE * _sigma(grey.diff(dim=3).abs()).clamp_min(1e-12)
     beyond = torch.maximum(grey - high, low - grey)
     is_spike = (beyond > 2 * span) & (local_max(-local_max(-beyond, 1), 1) <= 0)  # which no blur leaves
-    glare = (local_max(beyond > GLARE * span, reach) & (beyond > span) | is_spike) & is_scene
+    glare = local_max(beyond > GLARE * span, reach) & (beyond > span)
+    glare = torch.where(is_scene, glare | is_spike, glare & is_spike)
     return glare if glare.any() else None
 
 

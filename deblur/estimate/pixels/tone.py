@@ -123,7 +123,8 @@ def best_curve(
         usable &= sampled(valid, kernel)[0].all(0)[:, None].to(usable.device)[busiest]
     canvas, share = Canvas(inpainted(stored, usable.to(stored)) / tone.white, kernel), stored / tone.white
     band, unknown = canvas.unexplained(STOP_SMOOTHNESS * canvas.laplacian), 1 - canvas.embed(usable.to(stored))
-    judged = 1 - local_max(unknown, 3)
+    lamps = canvas.embed((stored >= (clipping or torch.inf)).to(stored))
+    judged = (1 - local_max(unknown, 3)) * (1 - local_max(lamps, max(kernel.shape[2:])))
     if judged.sum() < 0.3 * usable.numel():
         return None
 

@@ -7,29 +7,36 @@ from ...engine.model import Model
 from ...kernels.shapes import gaussian
 from ...tensors.filters import padded
 from ..blur.candidates import Candidate
+from ..blur.variants import warped
 from ..input import Input
-from .scoring import Scorer
+from .scoring import Score, Scorer
 
 AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
+NARROWER = 0.85  # the spectrum cannot tell so small an error in a blur that has no zeros
+SHARPENED = "it seems to have been sharpened after the blur, so that is undone too; --exact skips this"
+TOO_WIDE = f"the given blur seems too wide, so it is scaled by {NARROWER}; --exact keeps it"
 SUSPECT = 0.85  # the judge's confidence, under which the mask is tried
 LEAST_TRUST = 0.12  # a rise of the confidence, under which the two are too alike to tell
 SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
 
 
-def is_sharpened(source: Input, model: Model) -> bool:
-    """Whether the judge doubts the result under the given kernel, and likes that under `with_mask` better."""
-    if (
-        source.pixels.dtype.itemsize > 1
-        or min(source.pixels.shape[2:]) < SMALLEST_SIDE
-        or max(model.kernel.shape) > LONGEST
-    ):
-        return False
-    scorer, kernel = Scorer(source, model.clipping, model.tone is not None), model.kernel[0].mean(0)
-    (plain,) = scorer.scores([Candidate(kernel, "given", "given")])
+def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
+    """Where the judge doubts the result under the given kernel: one that it likes better, and the cause."""
+    kernel, pixels = model.kernel, source.pixels
+    if pixels.dtype.itemsize > 1 or min(pixels.shape[2:]) < SMALLEST_SIDE or max(kernel.shape) > LONGEST:
+        return kernel, ""
+    scorer = Scorer(source, model.clipping, model.tone is not None)
+
+    def scores(*kernels: Tensor) -> list[Score]:
+        return scorer.scores([Candidate(one[0].mean(0), "given", "given") for one in kernels])
+
+    (plain,) = scores(kernel)
     if plain.confidence >= SUSPECT:
-        return False
-    (masked,) = scorer.scores([plain.candidate._replace(kernel=with_mask(kernel))])
-    return masked.gain > max(plain.gain, 0) and masked.confidence > plain.confidence + LEAST_TRUST
+        return kernel, ""
+    rivals = {SHARPENED: with_mask(kernel), TOO_WIDE: warped(kernel, NARROWER, 0)}
+    score, cause = max(zip(scores(*rivals.values()), rivals, strict=True), key=lambda pair: pair[0].merit)
+    is_better = score.gain > max(plain.gain, 0) and score.confidence > plain.confidence + LEAST_TRUST
+    return (rivals[cause], cause) if is_better else (kernel, "")
 
 
 def with_mask(kernels: Tensor) -> Tensor:

@@ -1,0 +1,128 @@
+"""Under a given kernel: what came after the blur, and kernels that are a little wrong."""
+
+import numpy as np
+import pytest
+import torch
+from samples import as_jpeg, camera, in_light, photograph, printed, psnr, shake, to_bytes
+from scipy import ndimage
+
+from bench.gains import case_of, gain
+from deblur import Plan, kernels, restore
+
+MOTION, DISK = kernels.motion(13, 30).numpy(), kernels.disk(4).numpy()
+
+
+def gain_of(result, sharp, seen, where=np.s_[:]):
+    return psnr(result.image[where] / 255, sharp[where]) - psnr(seen[where] / 255, sharp[where])
+
+
+def test_a_stamp_is_found_though_its_own_rings_reach_far():
+    assert gain(case_of("given, frame and stamp", 0)) > 1
+
+
+@pytest.mark.parametrize("opacity", [1, 0.35])
+def test_lettering_stays_as_it_is_and_does_not_ring(opacity):
+    sharp, blurred = photograph(camera(260), MOTION, 0.005)
+    ink = opacity * printed(blurred.shape, "DRAFT 7", 44, (30, 150))
+    result = restore(seen := to_bytes(blurred + ink * (1 - blurred)), MOTION)
+    assert gain_of(result, sharp, seen, ink == 0) > 4 and "stamp" in result.notes[-1]
+    assert (result.image == seen)[ink > 0.9 * opacity].mean() > 0.8
+    assert gain_of(restore(seen, MOTION, exact=True), sharp, seen, ink == 0) < 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "least", "cause"),
+    [
+        ("spoilt, stripes", 4, "offset"),
+        ("spoilt, noisy edge", 2, "noisier"),
+        ("spoilt, flickering planes", 9, "unevenly"),
+        ("spoilt, stray value", 3, "hot pixels"),
+        ("spoilt, combed rows", 2, "interlaced"),
+    ],
+)
+def test_a_flaw_is_named_and_its_plan_gives_the_same_pixels(kind, least, cause, tmp_path):
+    case = case_of(kind, 0)
+    result = restore(case.blurred, case.blur, **case.options)
+    assert gain(case) > least and cause in " ".join(result.notes)
+    result.plan.save(tmp_path / "a.npz")
+    again = restore(case.blurred, plan=Plan.load(tmp_path / "a.npz"), **case.options)
+    np.testing.assert_array_equal(again.image, result.image)
+
+
+@pytest.mark.parametrize(
+    "curve", [lambda v: ((v - 0.25) / 0.75).clip(0), lambda v: 0.5 + np.tanh(4 * v - 2) / (2 * np.tanh(2))]
+)
+def test_a_curve_after_the_blur_is_allowed_for(curve):
+    sharp, blurred = map(curve, photograph(camera(260), MOTION, 0.005))
+    seen = to_bytes(blurred)
+    assert gain_of(restore(seen, MOTION), sharp, seen) > gain_of(restore(seen, MOTION, exact=True), sharp, seen) + 1
+
+
+HOOK = shake(16).numpy()
+
+
+@pytest.mark.parametrize(
+    ("true", "given", "change"),
+    [
+        (DISK, kernels.disk(4.8).numpy(), "scaled"),
+        (MOTION, kernels.motion(13, 40).numpy(), "turned by -"),
+        (HOOK, HOOK[::-1], "mirrored"),
+        (HOOK, HOOK[::-1, ::-1], "half round"),
+        (DISK, np.fft.ifftshift(np.pad(DISK, 12)), "corner"),
+    ],
+)
+def test_a_near_kernel_is_mended_with_a_note_unless_it_is_exact(true, given, change):
+    sharp, blurred = photograph(camera(280), true, 0.005)
+    result = restore(seen := to_bytes(blurred), given)
+    assert gain_of(result, sharp, seen) > gain_of(restore(seen, true), sharp, seen) - 1.5 and change in result.notes[0]
+    assert psnr(restore(seen, result.kernel).image, result.image, 255) > 55
+    kept = restore(seen, given, exact=True)
+    assert kept.notes == () and np.allclose(kept.kernel, given, atol=1e-7)
+
+
+def test_a_far_too_large_kernel_is_named_as_the_cause():
+    (note,) = restore(to_bytes(photograph(camera(200), kernels.disk(2))[1]), kernels.disk(30), iterations=1).notes
+    assert "does not seem to fit" in note
+
+
+def _lamps():
+    scene = 0.4 * camera(260)
+    scene[60:63, 80:83] = scene[170:174, 150:154] = 25
+    return to_bytes(photograph(scene, MOTION, 0.005)[1])
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        _lamps,
+        lambda: as_jpeg(photograph(camera(260), MOTION, 0.005)[1], 60),
+        lambda: to_bytes(in_light(camera(260), MOTION)[1]),
+    ],
+)
+def test_sound_pictures_raise_no_alarm(made):
+    result = restore(made(), MOTION)
+    assert result.notes == () and np.allclose(result.kernel, MOTION, atol=1e-7)
+
+
+def test_a_sun_does_not_drown_a_float_scene():
+    scene = camera(200)
+    scene[10:16, 10:16] = 1e4
+    sharp, blurred = photograph(scene, DISK)
+    assert psnr(restore(blurred, DISK).image[60:], sharp[60:]) > psnr(blurred[60:], sharp[60:]) + 3
+
+
+def test_a_hot_pixel_does_not_hide_the_blur():
+    seen = np.uint16(100 + 1000 * photograph(camera(220), MOTION)[1])
+    seen[20, 20] = 65535
+    family, _, numbers = restore(seen, iterations=1).blur.partition(":")
+    assert family == "motion" and list(map(float, numbers.split(","))) == pytest.approx([13, 30], abs=1)
+
+
+@pytest.mark.parametrize(("margin", "neighbour", "cause"), [(10, 0.6, "more than one bead"), (0, 0, "too tight")])
+def test_a_bead_loses_its_neighbour_or_its_offset(margin, neighbour, cause):
+    true = kernels.widefield(1.2, 0.52, 1.33, (0.25, 0.1, 0.1), (11, 19, 19)).numpy()
+    light = np.pad(true / true.max(), margin)
+    bead = np.random.default_rng(0).poisson(100 + 2e4 * (light + neighbour * ndimage.shift(light, (0, 8, 9), order=0)))
+    result = restore(torch.randint(99, (12, 24, 24), dtype=torch.uint8), bead, volume=True, iterations=1)
+    assert cause in " ".join(result.notes)
+    assert result.kernel.max() == pytest.approx(true.max(), rel=0.12)
