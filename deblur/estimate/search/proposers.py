@@ -49,6 +49,8 @@ def enlarged(search: Search) -> list[Score]:
 
 def free_form(searches: list[Search]) -> list[list[Score]]:
     found = shakes([one.pyramid for one in searches])
+    for search in searches:
+        search.has_free_form = True
     return [search.scorer.in_best_tone(search.seen(own)) for search, own in zip(searches, found, strict=True)]
 
 

@@ -29,6 +29,7 @@ class Search:
     scorer: Scorer
     odds: float  # the log odds of a sharp subject
     scores: list[Score] = field(default_factory=list)
+    has_free_form: bool = False  # whether that was tried
 
     @property
     def leader(self) -> Score:
@@ -48,15 +49,14 @@ class Search:
         """The one rule for when to stop."""
         if not self.scores:
             return False
-        is_line = self.leader.candidate.family == "motion"
-        if (
-            is_line
-            and self.leader.unexplained > FILLED
-            and not any(one.candidate.family == "shake" for one in self.scores)
-        ):
-            return False  # a row of ghosts, or an uneven shake, has a line's outline but not its zeros
-        is_unrivalled = self.leader.candidate.support > UNRIVALLED and self.leader.gain > LEAST_GAIN
-        return is_unrivalled or (self.leader.confidence >= SETTLED and self.leader.gain > SETTLED_GAIN)
+        leader = self.leader
+        is_unrivalled = leader.candidate.support > UNRIVALLED and leader.gain > LEAST_GAIN
+        if not self.has_free_form:
+            # A long shake's core passes for softness, and a row of ghosts for a line. Their zeros are not there.
+            is_line = leader.candidate.family == "motion"
+            if not (is_unrivalled or leader.candidate.is_exact) or (is_line and leader.unexplained > FILLED):
+                return False
+        return is_unrivalled or (leader.confidence >= SETTLED and leader.gain > SETTLED_GAIN)
 
     def seen(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         """The one veto: a blur must be seen in the spectrum, whatever the judge would make of its result."""
