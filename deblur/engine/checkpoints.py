@@ -17,11 +17,11 @@ class _Checkpointed(vi.Solver):
     def advance(self, problem: vi.Problem, state: vi.State, n: int) -> vi.Update:
         from torch.utils.checkpoint import checkpoint
 
-        def step(x: Tensor, previous: Tensor, third: Tensor, fourth: Tensor, *memory: Tensor) -> vi.Update:
+        def advanced(x: Tensor, previous: Tensor, change: Tensor, step: Tensor, *memory: Tensor) -> vi.Update:
             with arrays.full_precision(x.device):
-                return self._inner.advance(problem, vi.State(x, previous, third, fourth, memory), n)
+                return self._inner.advance(problem, vi.State(x, previous, change, step, memory), n)
 
-        return checkpoint(step, *state[:4], *state.memory, use_reentrant=False)
+        return checkpoint(advanced, *state[:4], *state.memory, use_reentrant=False)
 
 
 def checkpointed(solver: vi.Solver, start: Tensor) -> vi.Solver:

@@ -10,8 +10,11 @@ from ..tensors.colour import mixed, opponent_matrix
 
 
 def paired(gain: Tensor) -> Tensor:
-    """For a spectrum of pairs. Run eagerly, a product is ten times slower if it must broadcast along the last axis."""
-    return gain[..., None] if torch.compiler.is_compiling() else torch.view_as_real(torch.complex(gain, gain))
+    """For a spectrum of pairs. A product is ten times slower if it must broadcast along the last axis.
+
+    The complex step also keeps a compiler from working the gain out again in every kernel that reads it.
+    """
+    return torch.view_as_real(torch.complex(gain, gain))
 
 
 class FourierMetric:

@@ -23,12 +23,14 @@ class Rim:
         rows, (height, width), widths = canvas.frame[0], canvas.shape, _widths(canvas)
         count, reach = max(widths), max(kernel.shape) // 2
         self._side = 2 * reach + 1
-        # The lines of the scene that a band sees run from its `first` round to its `last`.
-        self._ends = [(frame.stop - reach, frame.start + reach) for frame in canvas.frame]
+        ends = [frame.stop - reach for frame in canvas.frame]  # the first line of the scene that each band sees
         lines = torch.arange(count + 2 * reach, device=kernel.device)[:, None]
         along = torch.arange(-2 * reach, max(height, width) + 2 * reach, device=kernel.device)
-        of_rows = (lines + self._ends[0][0]) % height * width + along % width
-        self._places = torch.stack([of_rows, along % height * width + (lines + self._ends[1][0]) % width])
+        of_rows = (lines + ends[0]) % height * width + along % width
+        self._places = torch.stack([of_rows, along % height * width + (lines + ends[1]) % width])
+        once = slice(2 * reach, along.shape[0] - 2 * reach)  # but the shorter band goes round again
+        self._targets = self._places[..., once].flatten()
+        self._once = torch.stack([along[once] < width, along[once] < height])[:, None].to(kernel)
 
         taps = padded(kernel, (self._side, self._side)).flip(0, 1)
         taps = pad(torch.stack([taps, taps.T]), (0, 0, count - 1, count - 1))[:, lines.T - lines[:count] + count - 1]
@@ -43,11 +45,7 @@ class Rim:
         """Takes the rim's share of DᵀDx from `total`, in place."""
         seen = scene.flatten(0, 1).flatten(1).index_select(1, self._places.flatten()).view(-1, *self._places.shape)
         shares = self._filtered(self._filtered(seen, self._blur) * self._counted, self._transpose)
-        bands = shares.view(-1, scene.shape[1], *shares.shape[1:]).unbind(2)
-        for whole, band, (first, last) in zip((total, total.transpose(2, 3)), bands, self._ends, strict=True):
-            tail, length = whole.shape[2] - first, whole.shape[3]
-            whole[:, :, first:].sub_(band[:, :, :tail, :length])
-            whole[:, :, :last].sub_(band[:, :, tail : tail + last, :length])
+        total.view(seen.shape[0], -1).index_add_(1, self._targets, (shares * self._once).flatten(1), alpha=-1)
 
     def _filtered(self, bands: Tensor, matrices: Tensor) -> Tensor:
         """A convolution, as a matrix on all the lines at each of their shifts."""

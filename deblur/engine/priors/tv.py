@@ -67,7 +67,7 @@ class TotalVariation(NamedTuple):
     def slope(self, scene: Tensor) -> Tensor:
         """`slope_scale` ∇R for each plane, over its stiffness. Then the Jacobian of ∇R is at most ∇ᵀ∇ / ε."""
         axes = spatial(scene)
-        wide = pad(scene, (1, 1) * len(axes), self.padding)
+        wide = _widened(scene, self.padding)
         differences = {axis: wide.diff(dim=axis) for axis in axes}
         factors = {axis: step**-2 for axis, step in zip(axes, self.spacing, strict=True)}
         floor, is_grey = self.slope_scale**2 * self.epsilon.square(), scene.shape[1] == 1
@@ -93,6 +93,15 @@ class TotalVariation(NamedTuple):
         for weight, difference, factor in terms[1:]:
             slope.addcmul_(weight, difference, value=factor)
         return slope
+
+
+def _widened(scene: Tensor, padding: str) -> Tensor:
+    """By one sample on every side. A compiler would turn a circular `pad` into a test at every read."""
+    if padding != "circular" or not torch.compiler.is_compiling():
+        return pad(scene, (1, 1) * (scene.ndim - 2), padding)
+    for axis in spatial(scene):
+        scene = torch.cat([scene.narrow(axis, -1, 1), scene, scene.narrow(axis, 0, 1)], axis)
+    return scene
 
 
 def _parallel_edges(differences: Tensor, axis: int) -> list[Tensor]:

@@ -67,7 +67,7 @@ def flickers(source: Input, kernel: Tensor) -> bool:
         return False
     halves = source.pixels[..., :: 1 + source.pixels.shape[4] // 128].to(source.like).tensor_split(2, 3)
     first, second = (plane_gains(half, kernel)[0].log().diff(n=2, dim=2) / 6**0.5 for half in halves)
-    return bool((first * second).mean() > FLICKER**2 + (first - second).square().mean())
+    return bool((first * second).quantile(0.5) > FLICKER**2 + (first - second).square().quantile(0.5))
 
 
 def _round_lamps(clipped: Tensor, band: StopBand, kernel: Tensor) -> Tensor:
