@@ -1,7 +1,8 @@
 PYTHON ?= python3
+DEVICE ?= cuda
 BIN := .venv/bin
 
-.PHONY: demo test lint docs quality
+.PHONY: demo test lint docs quality gpu
 
 demo: .venv/.package
 	$(BIN)/python scripts/restore.py data/coffee.png --overwrite
@@ -19,7 +20,11 @@ docs: .venv/.docs
 	$(BIN)/mkdocs build --strict
 
 quality: .venv/.package
-	$(BIN)/python scripts/quality.py
+	$(BIN)/python scripts/quality.py $(KINDS)
+
+# It installs nothing, since a machine with a GPU often has its own torch and no network.
+gpu:
+	$(or $(wildcard $(BIN)/python),$(PYTHON)) scripts/gpu.py --device $(DEVICE)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -23,6 +23,7 @@ def main() -> None:
     )
     add("--device", type=device_name, help="for deblur and deepinv; the others use the CPU (default: the best present)")
     add("--plot", type=Path, default=Path("results/benchmark.png"), metavar="FILE", help="default: %(default)s")
+    add("--compiled", action="store_true", help="also time the compiled layer, which takes over a minute to build")
     instead = parser.add_argument_group("instead").add_mutually_exclusive_group().add_argument
     instead("--costs", action="store_true", help="how deblur's own time grows, and where it goes")
     instead("--volume", action="store_true", help="a widefield stack, beside Richardson-Lucy")
@@ -51,7 +52,7 @@ def main() -> None:
         if given.costs:
             print(costs.table(cases[0], device))
             return
-        runs = comparison.compare(cases, device)
+        runs = comparison.compare(cases, device, given.compiled)
         print(comparison.table(runs))
         figure = plots.quality_against_time(
             title, {name: [(run.seconds, run.psnr) for run in row] for name, row in runs.items()}

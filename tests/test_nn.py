@@ -77,3 +77,29 @@ def test_what_cannot_be_recorded_is_refused_in_our_words(monkeypatch):
     monkeypatch.setattr(torch.onnx, "is_in_onnx_export", lambda: True)
     with pytest.raises(RuntimeError, match="cannot be exported to ONNX"):
         Deblur(GAUSSIAN, iterations=1)(batch())
+
+
+def test_three_kernels_for_three_colour_pictures_say_how_they_are_read():
+    pictures, three = torch.rand(3, 3, 24, 24), torch.rand(3, 3, 3)
+    assert "each channel" in restore(pictures, three, iterations=1).notes[0]
+    with pytest.warns(UserWarning, match="each channel"):
+        taken = Deblur(three, iterations=1)(pictures)
+    assert torch.equal(taken, Deblur(three[None], iterations=1)(pictures))
+
+
+def test_a_gradient_keeps_little_and_is_that_of_the_plain_chain(monkeypatch):
+    def gradient():
+        picture, kept = batch(96, [0.01]).requires_grad_(), {}
+
+        def pack(tensor):
+            kept[tensor.untyped_storage().data_ptr()] = tensor.untyped_storage().nbytes()
+            return tensor
+
+        with torch.autograd.graph.saved_tensors_hooks(pack, lambda tensor: tensor):
+            loss = Deblur(GAUSSIAN, iterations=10)(picture).square().sum()
+        return torch.autograd.grad(loss, picture)[0], sum(kept.values())
+
+    ours, few = gradient()
+    monkeypatch.setattr("deblur.engine.inequality.checkpointed", lambda solver, start: solver)
+    plain, many = gradient()
+    assert torch.allclose(ours, plain, atol=1e-4) and few < many / 2

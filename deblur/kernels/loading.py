@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..files import formats, npy, npz, pictures
+from ..files import formats, npy, npz
 from ..files.atomic import write_atomically
 from ..files.errors import FileError, naming
 from ..files.page import Metadata, Page, Picture, Volume, page_of
@@ -76,6 +76,8 @@ def read_kernel(path: Path, exact: bool = False) -> KernelFile:
             _require_size(shape)
             kernel, notes = np.load(path, allow_pickle=False).reshape(shape), list[str]()
         elif format is not None:
+            from ..files import pictures  # the codecs, which arrays can do without
+
             # A kernel may be a small mark on a large ground.
             picture = pictures.read(path, MAX_KERNEL_SAMPLES, "; crop it to the kernel")
             (kernel, notes), size = _from_pages(picture, exact), picture.pixel_size
@@ -178,6 +180,8 @@ def write_kernel(path: Path, kernel: np.ndarray, overwrite: bool) -> None:
     if format is not None:
         samples = (kernel.clip(0) / kernel.max() * 65535).round().astype(np.uint16) if format == "PNG" else kernel
         pages = [page_of(plane, Metadata()) for plane in samples.reshape(-1, *kernel.shape[-2:])]
+        from ..files import pictures
+
         pictures.write(path, Picture(pages, format, volumes=[Volume(list(range(len(pages))))]), format, overwrite)
         return
     text = io.BytesIO()
