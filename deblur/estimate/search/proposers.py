@@ -15,7 +15,7 @@ from ..field.lens import lens_field
 from ..field.streaks import streak_fields
 from ..field.turn import WARY, turn_from_rest, turn_near
 from .scoring import Score, best
-from .state import LIKELY, Search
+from .state import LIKELY, Search, is_sure
 from .verdict import verdict
 
 SMALLEST_FIELD = 300  # pixels a side
@@ -32,16 +32,18 @@ def each(propose: Callable[[Search], list[Score]]) -> Proposer:
 
 def named(searches: list[Search]) -> list[list[Score]]:
     fits = fitted_blurs([one.pyramid for one in searches])
-    return [search.scorer.in_best_tone(own) for search, own in zip(searches, fits, strict=True)]
+    found = [search.scorer.in_best_tone(own) for search, own in zip(searches, fits, strict=True)]
+    return [own + _of_enlargement(search, own) for search, own in zip(searches, found, strict=True)]
 
 
-@each
-def enlarged(search: Search) -> list[Score]:
+def _of_enlargement(search: Search, scores: list[Score]) -> list[Score]:
     """Enlarging empties the high frequencies, which passes for more blur. A copy near the first size shows the truth.
 
     The supports of different copies cannot be compared, so with that of the full size it is the judge who decides.
     """
-    pyramid, support = search.pyramid, max((one.candidate.support for one in search.scores), default=0)
+    if scores and is_sure(best(scores)):
+        return []
+    pyramid, support = search.pyramid, max((one.candidate.support for one in scores), default=0)
     copies = (fitted_blurs([pyramid], zoom)[0] for zoom in ENLARGEMENTS if min(pyramid.shape(0)) > 96 * zoom)
     exact = [fits[0]._replace(support=support) for fits in copies if fits and fits[0].is_exact]
     return [one for one in search.scorer.in_best_tone(exact) if one.confidence > LIKELY]
@@ -82,7 +84,7 @@ def wary_turn(search: Search) -> list[Score]:
     return _as_fields(search, _both_ways(turn_from_rest(search.pyramid, WARY))) if _may_turn(search) else []
 
 
-OF_KERNELS, OF_FIELDS = (named, enlarged, free_form, disks), (streaks, near_turn, any_turn, wary_turn)
+OF_KERNELS, OF_FIELDS = (named, free_form, disks), (streaks, near_turn, any_turn, wary_turn)
 
 
 def searched(searches: list[Search], sought: str, progress: Progress, single: bool) -> list[list[Candidate]]:

@@ -14,7 +14,7 @@ from .scoring import Score, Scorer, best
 
 LIKELY, GREAT_GAIN = 0.75, 3.0  # a confidence and a gain in dB, which a wrong blur rarely reaches together
 LEAST_GAIN = 0.25  # in dB
-# Once the leader has this confidence and gain, later proposers add 0.02 dB on the survey's mean (docs/blind.md).
+# Once the leader has this confidence and gain, later proposers add next to nothing in scripts/survey.py.
 SETTLED, SETTLED_GAIN = 0.8, 2.0
 UNRIVALLED = 1.3  # the spectrum's support, in dB, which settles it too
 FILLED = math.log(2)  # as `Score.unexplained`: the kernel then leaves more than the noise does
@@ -56,7 +56,7 @@ class Search:
             is_line = leader.candidate.family == "motion"
             if not (is_unrivalled or leader.candidate.is_exact) or (is_line and leader.unexplained > FILLED):
                 return False
-        return is_unrivalled or (leader.confidence >= SETTLED and leader.gain > SETTLED_GAIN)
+        return is_unrivalled or is_sure(leader)
 
     def seen(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         """The one veto: a blur must be seen in the spectrum, whatever the judge would make of its result."""
@@ -71,6 +71,10 @@ class Search:
         as_softness = 1.5 * max((one.gain for one in self.scores if one.candidate.is_round), default=0)
         price = 0 if score.candidate.is_exact else min(as_softness, SOFTNESS_PRICE * (self.odds - MAYBE_SHARP))
         return score.gain > LEAST_GAIN + max(price, 0) + SHARPNESS_PRICE * max(self.odds, 0)
+
+
+def is_sure(score: Score) -> bool:
+    return score.confidence >= SETTLED and score.gain > SETTLED_GAIN
 
 
 def is_plainly_right(score: Score) -> bool:
