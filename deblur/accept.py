@@ -23,7 +23,7 @@ from .estimate.input import Access
 from .estimate.input import Input as Input
 from .kernels.field import Field, middle_of, trimmed
 from .kernels.specs import Spec
-from .tensors import arrays
+from .tensors import arrays, heap
 from .tensors.arrays import Array
 from .tensors.colour import ToneCurve
 from .tensors.units import thinned
@@ -68,6 +68,8 @@ def accept(
     """The arguments are those of `restore`."""
     axes, file, (sought, kernel) = 3 if volume else 2, source or Source(), resolved(kernel, voxel)
     batch = arrays.as_batch(image, axes=axes)
+    if not torch.compiler.is_compiling():
+        heap.keep_freed_pages()
     chosen = checked_prior(prior, solver, constraint, iterations, noise, volume, linear, amount)
     device, dtype = file.device or batch.device, arrays.working_dtype(batch.dtype)
     device = torch.device("cpu") if device.type == "mps" and dtype == torch.float64 else device  # MPS has no float64

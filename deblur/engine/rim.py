@@ -30,7 +30,7 @@ class Rim:
         self._places = torch.stack([of_rows, along % height * width + (lines + ends[1]) % width])
         once = slice(2 * reach, along.shape[0] - 2 * reach)  # but the shorter band goes round again
         self._targets = self._places[..., once].flatten()
-        self._once = torch.stack([along[once] < width, along[once] < height])[:, None].to(kernel)
+        self._signs = -torch.stack([along[once] < width, along[once] < height])[:, None].to(kernel)
 
         taps = padded(kernel, (self._side, self._side)).flip(0, 1)
         taps = pad(torch.stack([taps, taps.T]), (0, 0, count - 1, count - 1))[:, lines.T - lines[:count] + count - 1]
@@ -45,7 +45,9 @@ class Rim:
         """Takes the rim's share of DᵀDx from `total`, in place."""
         seen = scene.flatten(0, 1).flatten(1).index_select(1, self._places.flatten()).view(-1, *self._places.shape)
         shares = self._filtered(self._filtered(seen, self._blur) * self._counted, self._transpose)
-        total.view(seen.shape[0], -1).index_add_(1, self._targets, (shares * self._once).flatten(1), alpha=-1)
+        total.view(seen.shape[0], -1).scatter_add_(
+            1, self._targets.expand(seen.shape[0], -1), (shares * self._signs).flatten(1)
+        )
 
     def _filtered(self, bands: Tensor, matrices: Tensor) -> Tensor:
         """A convolution, as a matrix on all the lines at each of their shifts."""

@@ -36,5 +36,6 @@ class LocalSpectra:
         power = patches.periodogram(crops[:, 0], shape).flatten(1)[:, model.bins]
         power = power / (power.mean(1, keepdim=True) + 1e-20) + 1e-10
         rivals = (model.passed(one.to(power)[None]) for one in (torch.ones(1, 1), gaussian(9, 1.3), gaussian(17, 2.6)))
-        plain = torch.stack([whittle_losses(one.expand_as(power), power, model) for one in rivals]).amin(0)
+        passed = torch.cat([one.expand_as(power) for one in rivals])
+        plain = whittle_losses(passed, power.repeat(3, 1), model).view(3, -1).amin(0)
         return model, patches.middles(corners, shape, frame, power), power, plain
