@@ -28,7 +28,9 @@ class Highlights(Assembly):
         self._start = canvas.data if start is None else start
 
     def begin(self) -> tuple[Inequality, Tensor]:
-        canvas, metric = self._canvas, RootMetric(VEIL / 4, EDGE * math.sqrt(self._canvas.data[0].numel()))
+        # The usual step is near the longest that is safe. Under a stronger prior it shortens, and so stops earlier too.
+        canvas, stiffness = self._canvas, self._strength.clamp_min(1)
+        metric = RootMetric(VEIL / 4, EDGE * math.sqrt(canvas.data[0].numel()), stiffness)
         fidelity, prior = LogRatio(canvas, self._light(canvas.data), VEIL / 2), _OfRoots(self._strength)
         return Inequality(canvas.blur, fidelity, prior, metric), metric.point(self._light(self._start))
 

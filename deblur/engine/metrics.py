@@ -87,8 +87,9 @@ class DiagonalMetric:
 class RootMetric:
     """The point is 2√x. A pixel then changes in proportion to its own light, as under Richardson-Lucy's step."""
 
-    def __init__(self, darkest: float, unit: float) -> None:
-        self._least, self.unit = 2 * math.sqrt(darkest), unit
+    def __init__(self, darkest: float, unit: float, stiffness: Tensor) -> None:
+        """`stiffness` is a factor on the inner product, so steps shorten by as much."""
+        self._least, self.unit, self._stiffness = 2 * math.sqrt(darkest), unit, stiffness
 
     def point(self, scene: Tensor) -> Tensor:
         return 2 * scene.sqrt()
@@ -97,7 +98,7 @@ class RootMetric:
         return self._half(point).square()
 
     def lifted(self, gradient: Tensor, point: Tensor) -> Tensor:
-        return gradient * self._half(point)
+        return gradient * self._half(point).div_(self._stiffness)
 
     def _half(self, point: Tensor) -> Tensor:
         return point.clamp_min(self._least) / 2

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -5,7 +7,7 @@ from samples import camera, photograph, psnr, shake, to_bytes
 from scipy import ndimage, special
 
 from bench.guessed import under_guess as restored
-from deblur import restore
+from deblur import examine, kernels, restore
 from deblur.engine import coarse_to_fine
 from deblur.engine.canvas import Canvas
 from deblur.engine.fidelities import LogRatio
@@ -76,3 +78,13 @@ def test_faint_marks_are_no_lamps():
     for height, count in (0.2, 0), (2, 2):
         picture = torch.tensor(ramp + height * marks).float()[None, None]
         assert len(streak_fields(Pyramid(picture, None, None, None, picture.device))) == count
+
+
+def test_a_larger_strength_is_smoother():
+    seen = to_bytes(photograph(camera(120), kernel := kernels.motion(9, 20))[1])
+    plan = examine(seen, kernel)
+    plan = replace(plan, models=(plan.models[0]._replace(fidelity="log"),))
+    roughness = [
+        np.abs(np.diff(restore(seen, plan=plan, strength=one).image.astype(int), 2)).mean() for one in (1, 3, 9)
+    ]
+    assert roughness == sorted(roughness, reverse=True)
