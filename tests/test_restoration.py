@@ -33,9 +33,11 @@ def test_a_disc_at_the_left_edge_leaves_no_ghost_at_the_right():
     assert abs(restore(blurred, GAUSSIAN).image[:, -12:]).max() < 0.02
 
 
-@pytest.mark.parametrize("kernel", [GAUSSIAN, kernels.motion(15, 30), kernels.motion(70, 30)])
-def test_the_outer_band_improves(kernel):
-    sharp, blurred = photograph(camera(240), kernel)
+@pytest.mark.parametrize(
+    ("kernel", "side"), [(GAUSSIAN, 128), (kernels.motion(15, 30), 128), (kernels.motion(70, 30), 240)]
+)
+def test_the_outer_band_improves(kernel, side):
+    sharp, blurred = photograph(camera(side), kernel)
     band = np.pad(np.zeros(np.array(sharp.shape) - 10, bool), 5, constant_values=True)
     assert psnr(restore(blurred, kernel).image[band], sharp[band]) > psnr(blurred[band], sharp[band]) + 1
 

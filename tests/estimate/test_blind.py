@@ -103,16 +103,17 @@ def test_depth_of_field_is_undone_only_when_asked():
     assert np.array_equal(restore(seen).image, seen)
     image = Deblur("defocus")(torch.tensor(seen)).numpy()
     assert (
-        psnr(image[:160], sharp[:160]) > psnr(seen[:160], sharp[:160]) + 1.5 and psnr(image[260:], seen[260:], 255) > 34
+        psnr(image[:160], sharp[:160]) > psnr(seen[:160], sharp[:160]) + 1.5 and psnr(image[260:], seen[260:], 255) > 36
     )
     with pytest.raises(ValueError, match="auto, shake, defocus, stars"):
         restore(seen, "focus")
 
 
-def test_a_subject_that_moved_is_not_made_worse():
+def test_a_subject_that_moved_is_not_made_worse_and_its_region_is_made_better():
     sharp, blurred = map(to_bytes, photograph(camera(330), kernels.motion(17, 5), 0.004))
     moved = np.where(np.hypot(*(np.indices(sharp.shape) - 150)) < 130, blurred, sharp)
     assert psnr(restore(moved).image, sharp) > psnr(moved, sharp) - 0.2
+    assert psnr(restore(moved, region=(60, 60, 180, 180)).image, sharp) > psnr(moved, sharp) + 1
 
 
 def test_our_own_result_is_left_alone():
@@ -126,10 +127,10 @@ def test_a_small_crop_of_print_is_restored():
 
 
 @pytest.mark.parametrize("kernel", [kernels.disk(4), kernels.gaussian(13, 2)])
-def test_a_heavy_jpeg_is_not_made_worse(kernel):
+def test_a_heavy_jpeg_is_made_better(kernel):
     sharp, blurred = photograph(camera(300), kernel, 0.005)
     seen = as_jpeg(blurred, 25)
-    assert psnr(restore(seen).image / 255, sharp) >= psnr(seen / 255, sharp)
+    assert psnr(restore(seen).image / 255, sharp) > psnr(seen / 255, sharp) + 1
 
 
 def test_shakes_of_a_batch_are_found_as_they_are_alone():

@@ -35,7 +35,7 @@ def test_each_half_takes_the_candidate_that_is_right_there_and_nothing_is_painte
     left = np.arange(SHARP.shape[1]) < 130
     candidates = np.where(left, RIGHT, WRONG), np.where(left, WRONG, RIGHT)
     image, _ = mixed(*candidates)
-    assert psnr(image, SHARP) > psnr(BLURRED, SHARP) + 3
+    assert psnr(image, SHARP) > psnr(BLURRED, SHARP) + 4
     sources = np.stack([BLURRED, *candidates])
     assert (sources.min(0) <= image).all() and (image <= sources.max(0)).all()
 

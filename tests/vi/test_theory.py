@@ -64,11 +64,11 @@ def test_inequality_4_1_holds():
 @pytest.mark.parametrize("solver", [*every_method(0.3), vi.InertialTwoSubgradient()], ids=name)
 def test_on_a_rotation_only_the_gradient_method_fails(solver):
     problem = vi.Problem(lambda x: x.flip(1) * x.new_tensor([1, -1]))
-    found = solver.solve(problem, torch.ones(1, 2).double(), tolerance=1e-4)
+    found = solver.solve(problem, torch.ones(1, 2).double(), max_iterations=30_000)  # the paper's αₙ is slow
     if isinstance(solver, vi.ProjectedGradient):
         assert found.status == ["diverged"]
     else:
-        assert found.status == ["converged"] and found.x.norm() < 2e-4
+        assert found.status == ["converged"] and found.x.norm() < 1e-5
 
 
 @pytest.mark.parametrize("solver", [*every_method(0.03), vi.InertialTwoSubgradient(0.025, alpha=fading)], ids=name)

@@ -2,6 +2,7 @@ import numpy as np
 import skimage.data
 import torch
 from samples import as_jpeg, camera, to_bytes, turned_shot, under_field
+from scipy import ndimage
 
 from bench.scores import registered_psnr
 from deblur import estimate_kernel, kernels, restore
@@ -47,7 +48,9 @@ def test_the_streaks_of_clipped_lamps_give_the_field():
     found = streak_fields(pyramid_of(to_bytes(blurred)))[0].numpy()
     for corner in (0, 0), (-1, -1):
         ours, middle = (np.linalg.norm(spread(kernel) - spread(grid[corner])) for kernel in (found[corner], grid[2, 2]))
+        # Clipping hides how long the camera dwelt at each place, so the spread is only nearer than one kernel's.
         assert ours < middle
+    assert streak_fields(pyramid_of(to_bytes(ndimage.gaussian_filter(camera(200), 6)))) == []
     assert streak_fields(pyramid_of(to_bytes(np.outer(np.ones(200), np.linspace(0, 1, 200))))) == []
 
 

@@ -1,0 +1,89 @@
+"""The search's choices, on made-up scores."""
+
+from types import SimpleNamespace
+
+import pytest
+import torch
+
+from deblur import kernels
+from deblur.estimate.blur.candidates import Candidate
+from deblur.estimate.search import proposers
+from deblur.estimate.search.scoring import Score, best, complements
+from deblur.estimate.search.state import Search
+from deblur.estimate.search.verdict import verdict
+from deblur.kernels.specs import Spec
+
+DISK, LINE = Candidate.of(Spec.parse("disk:3")), Candidate.of(Spec.parse("motion:9,0"))
+SHAKE, OTHER = (Candidate.of_shake(kernels.shake(9, torch.Generator().manual_seed(seed))) for seed in (0, 1))
+
+
+def score(candidate, gains, confidence=0.95, level=0, unexplained=0.0):
+    return Score(candidate, torch.tensor(gains), confidence, level, unexplained)
+
+
+def search(*scores, odds=-9.0, has_free_form=True):
+    """Its scorer finds no other solve worth anything."""
+    scorer = SimpleNamespace(knows_black=True, scores=lambda some, level=0: [score(one, [0.0, 0], 0) for one in some])
+    return Search(None, scorer, odds, list(scores), has_free_form)
+
+
+def test_a_sure_gain_beats_a_larger_doubtful_one_and_a_name_beats_a_free_form():
+    assert best([score(SHAKE, [3.0], 0.3), score(OTHER, [2.5], 0.9)]).candidate is OTHER
+    assert best([score(SHAKE, [2.2]), score(DISK, [2.0])]).candidate is DISK
+
+
+@pytest.mark.parametrize(
+    ("rival", "is_taken"),
+    [
+        (score(OTHER, [0.0, 1]), True),
+        (score(OTHER, [1.9, 0]), False),  # it adds nothing
+        (score(OTHER, [0.0, 1], confidence=0.3), False),  # it is right by luck
+        (score(OTHER, [0.0, 1], level=1), False),  # it was judged at another size
+        (score(SHAKE.gentle(), [0.0, 1], confidence=0.3), True),  # the same kernel
+    ],
+)
+def test_a_further_candidate_must_add_where_the_leader_fails(rival, is_taken):
+    leader = score(SHAKE, [2.0, 0])
+    assert len(complements(leader, [leader, rival], least_gain=0.1, most=2)) == is_taken
+
+
+@pytest.mark.parametrize(
+    ("found", "is_settled"),
+    [
+        (search(), False),
+        (search(score(SHAKE, [3.0])), True),
+        (search(score(SHAKE, [3.0], confidence=0.5)), False),
+        (search(score(SHAKE, [0.5])), False),
+        (search(score(DISK, [3.0]), has_free_form=False), False),  # it may be the core of a long shake
+        (search(score(DISK._replace(is_exact=True), [3.0]), has_free_form=False), True),
+        (search(score(LINE._replace(is_exact=True), [3.0], unexplained=1.5), has_free_form=False), False),  # ghosts
+    ],
+)
+def test_when_the_search_stops(found, is_settled):
+    assert found.is_settled == is_settled
+
+
+@pytest.mark.parametrize(
+    ("candidate", "gain", "odds", "name"),
+    [(DISK, 1.0, -9, "disk:3"), (DISK, 0.1, -9, "none"), (DISK, 1.0, -0.5, "none"), (SHAKE, 1.0, -0.5, "shake")],
+)
+def test_a_picture_that_may_be_sharp_asks_more_of_a_round_blur(candidate, gain, odds, name):
+    assert verdict(search(score(candidate, [gain, 0]), odds=odds))[0].name == name
+
+
+def test_what_the_spectrum_does_not_show_is_not_scored():
+    found = search()
+    found._spectra = SimpleNamespace(lead=lambda kernel, grid: 0.01 if kernel is SHAKE.kernel else -0.04)
+    assert found.seen([OTHER, SHAKE])[0] is SHAKE and found.seen([OTHER]) == []
+
+
+def test_no_proposer_runs_once_the_search_is_settled(monkeypatch):
+    asked = []
+
+    def proposing(gain):
+        return proposers.each(lambda one: asked.append(gain) or [score(SHAKE, [gain, 0])])
+
+    monkeypatch.setattr(proposers, "OF_KERNELS", tuple(map(proposing, (0.5, 3.0, 9.0))))
+    monkeypatch.setattr(proposers, "_may_vary", lambda one: False)
+    (candidates,) = proposers.searched([search()], "auto", lambda share: None, single=False)
+    assert asked == [0.5, 3.0] and candidates[0].name == "shake"
