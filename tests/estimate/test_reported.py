@@ -46,7 +46,7 @@ def test_an_unsharp_mask_is_undone_with_the_blur():
     sharp, blurred = photograph(astronaut(260).mean(2), kernel := kernels.gaussian(13, 2), 0.005)
     result = restore(seen := to_bytes(blurred + 1.5 * (blurred - ndimage.gaussian_filter(blurred, 2))), kernel)
     assert psnr(result.image / 255, sharp) > psnr(seen / 255, sharp) + 1 and "sharpened" in result.notes[0]
-    np.testing.assert_allclose(result.kernel, kernel, atol=1e-7)
+    assert result.kernel.min() < 0 and result.kernel.sum() == pytest.approx(1, abs=1e-5)
     assert restore(to_bytes(blurred), kernel).notes == ()
 
 
