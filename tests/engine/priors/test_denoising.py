@@ -10,7 +10,7 @@ from skimage.restoration import denoise_tv_chambolle
 from torch import nn
 
 from deblur import Deblur, Denoiser, restore
-from deblur.engine.priors.denoising import WEIGHT
+from deblur.engine.priors.denoising import SIGMA, WEIGHT
 
 SHARP, BLURRED = photograph(camera(70))
 
@@ -28,7 +28,7 @@ def test_a_linear_denoiser_ends_where_scipy_solves_its_equation():
     assert psnr(image[16:-16, 16:-16], expected.reshape(70, 70)[19:-19, 19:-19]) > 50
 
 
-def test_it_sees_bytes_from_0_to_1_with_a_sigma_near_the_noise_and_gains():
+def test_it_sees_bytes_from_0_to_1_with_a_sigma_that_follows_the_noise_and_gains():
     (sharp, blurred), seen = map(to_bytes, photograph(astronaut(70))), []
 
     def denoised(x, sigma):
@@ -36,7 +36,7 @@ def test_it_sees_bytes_from_0_to_1_with_a_sigma_near_the_noise_and_gains():
         return torch.tensor(denoise_tv_chambolle(x[0].numpy(), float(sigma), channel_axis=0))[None]
 
     assert psnr(restore(blurred, GAUSSIAN, prior=Denoiser(denoised)).image, sharp) > psnr(blurred, sharp) + 3
-    assert seen[0] == pytest.approx((blurred.mean() / 255, 0.02), rel=0.3)
+    assert seen[0] == pytest.approx((blurred.mean() / 255, SIGMA * 0.01), rel=0.3)
 
 
 class Smoother(nn.Conv2d):
