@@ -27,11 +27,11 @@ CURVED = (
 
 @torch.no_grad()
 def reconsidered(source: Input, plan: Plan, options: Options) -> Plan:
-    """For one picture. Flat floats are spared, since the tests would take longer than their solve."""
+    """For one picture. Ink is spared, and so are flat floats, whose solve is quicker than the tests."""
     (given,), notes = plan.models, plan.notes
     if source.pixels.ndim == 5 and flickers(source, given.kernel):
         return replace(plan, flaws=Flaws(flickers=True), notes=(*notes, FLICKERS))
-    if source.pixels.ndim == 5 or not source.has_tone_curve:
+    if source.pixels.ndim == 5 or source.white is None:
         return plan
     added, flaws, is_crushed, is_combed = spoiling_of(source, given.kernel, given.clipping)
     valid = plan.valid if added is None else ~added if plan.valid is None else plan.valid & ~added

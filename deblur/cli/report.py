@@ -221,7 +221,7 @@ def _measures(page: PageReport, blurred: Path | None) -> list[str]:
 
 
 def _likeness(psnr: float, ssim: float | None) -> str:
-    return f"PSNR {psnr:.2f} dB" + ("" if ssim is None else f", SSIM {ssim:.4f}")
+    return f"PSNR: {psnr:.2f} dB" + ("" if ssim is None else f", SSIM: {ssim:.4f}")
 
 
 def _verdict(sharpness: float | None) -> str:

@@ -18,7 +18,7 @@ from ..tensors.filters import spatial
 from .canvas import Canvas
 from .fidelities import Counts
 
-PATCH = 6  # voxels from the middle of one to the next; see docs/constants.md
+PATCH = 6  # voxels from the middle of one to the next; scripts/fit_constants.py tries it
 
 
 class EasedCounts(Counts):

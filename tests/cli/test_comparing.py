@@ -47,5 +47,5 @@ def test_a_test_set_is_paired_by_name_in_any_format_and_units(cli):
     expected = peak_signal_noise_ratio(SHARP, result), structural_similarity(SHARP, result, channel_axis=2)
     assert [(one["psnr"], one["ssim"]) for one in run.records[:2]] == [pytest.approx(expected)] * 2
     assert "other units" in run.records[2]["error"] and "d.png: No such file" in run.records[3]["error"]
-    assert f"mean of 2: PSNR {expected[0]:.2f} dB, SSIM {expected[1]:.4f}" in run.err
+    assert f"mean of 2: PSNR: {expected[0]:.2f} dB, SSIM: {expected[1]:.4f}" in run.err
     assert "2 pictures in" in run.err and "megapixels a second, 2 failures" in run.err

@@ -121,7 +121,8 @@ def _finished(pyramid: Pyramid, kernel: Tensor, level: int, in_light: bool) -> l
         kernel = polished(pyramid, finer, kernel, in_light, level > 0)
     fine, coarse = (Candidate.of_shake(support.trimmed(one)) for one in (kernel, rough))
     found = fine, coarse._replace(support=coarse.support - POLISH_SUPPORT)
-    return [one._replace(support=one.support - PATTERN_PRICE * _is_scattered(one.kernel)) for one in found]
+    price = PATTERN_PRICE * any(_is_scattered(one.kernel) for one in found)  # a haze may join the parts of either
+    return [one._replace(support=one.support - price) for one in found]
 
 
 def _is_scattered(kernel: Tensor) -> bool:

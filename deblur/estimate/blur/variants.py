@@ -1,6 +1,6 @@
 """A kernel that the user gave is a first guess. Its near variants compete for the picture's spectrum.
 
-The leads are those of docs/method.md. The kinds "mistaken" of scripts/quality.py measure them.
+The leads were chosen on the kinds "mistaken" and "given" of scripts/quality.py.
 """
 
 import math
@@ -57,7 +57,8 @@ def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, 
     least, name = min(zip(others[len(plain) :], MIRRORS, strict=True))
     if least < given - MIRROR_LEAD:
         best, loss, changes = MIRRORS[name](kernels), least, [name]
-    least, scale, turn = _best_warp(kernels, given, losses)
+    is_overexposed = view.unclipped.sum() < 0.9 * view.known.sum()  # which makes any blur look narrower
+    least, scale, turn = (math.inf, 1.0, 0.0) if is_overexposed else _best_warp(kernels, given, losses)
     moves_ends = abs(math.radians(turn)) * max(kernels.shape[2:]) > 1  # by half a pixel
     if least < min(loss, given - WARP_LEAD * (1 + (turn / USUAL_TURN) ** 2)) and (
         moves_ends or not HARMLESS[0] < scale < HARMLESS[1]
@@ -66,7 +67,8 @@ def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, 
         changes = [f"scaled by {scale:.2f}"] * (abs(scale - 1) > 0.005) + [f"turned by {turn:.0f}°"] * (turn != 0)
     # A plain blur that fits the crops better also shows that a kernel larger than they are is not in them.
     fits_none = loss > min(others[: len(plain)]) + WRONG_LOSS or (loss == least and not SCALES[0] < scale < SCALES[1])
-    if changes or fits_none:  # coloured noise, as JPEG's, may explain the picture better than any other kernel
+    # Coloured noise, as JPEG's, may explain the picture better than any other kernel. But so would a sharp scene.
+    if (changes or fits_none) and others[0] > min(loss, *others):
         as_given, changed = losses(kernels, best, free_noise=True)
         if as_given < min(loss, min(others) + WRONG_LOSS, changed + 3 * WARP_LEAD):
             best, changes, fits_none = kernels, [], False

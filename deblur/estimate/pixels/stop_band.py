@@ -1,6 +1,6 @@
 """What was added after the blur has energy where the kernel passes none. That tells how far to trust each pixel.
 
-The factors are those of docs/method.md. The kinds "spoilt" of scripts/quality.py measure them.
+The factors were chosen on the kinds "spoilt" and "given" of scripts/quality.py.
 """
 
 import torch
