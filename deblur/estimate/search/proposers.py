@@ -1,4 +1,4 @@
-"""The proposers, from the cheapest to the dearest. Each adds its scored candidates to the searches that are open."""
+"""The proposers, in the order in which they pay. Each adds its scored candidates to the searches that are open."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -84,7 +84,7 @@ def wary_turn(search: Search) -> list[Score]:
     return _as_fields(search, _both_ways(turn_from_rest(search.pyramid, WARY))) if _may_turn(search) else []
 
 
-OF_KERNELS, OF_FIELDS = (named, free_form, disks), (streaks, near_turn, any_turn, wary_turn)
+OF_KERNELS, OF_FIELDS = (named, free_form, disks), (near_turn, streaks, any_turn, wary_turn)
 
 
 def searched(searches: list[Search], sought: str, progress: Progress, single: bool) -> list[list[Candidate]]:

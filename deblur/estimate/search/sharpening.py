@@ -33,10 +33,11 @@ def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
     (plain,) = scores(kernel)
     if plain.confidence >= SUSPECT:
         return kernel, ""
-    rivals = {SHARPENED: with_mask(kernel), TOO_WIDE: warped(kernel, NARROWER, 0)}
-    score, cause = max(zip(scores(*rivals.values()), rivals, strict=True), key=lambda pair: pair[0].merit)
-    is_better = score.gain > max(plain.gain, 0) and score.confidence > plain.confidence + LEAST_TRUST
-    return (rivals[cause], cause) if is_better else (kernel, "")
+    masked, narrower = with_mask(kernel), warped(kernel, NARROWER, 0)
+    if_sharpened, if_too_wide = scores(masked, narrower)
+    if not (if_sharpened.gain > max(plain.gain, 0) and if_sharpened.confidence > plain.confidence + LEAST_TRUST):
+        return kernel, ""
+    return (masked, SHARPENED) if if_sharpened.merit >= if_too_wide.merit else (narrower, TOO_WIDE)
 
 
 def with_mask(kernels: Tensor) -> Tensor:
