@@ -1,5 +1,7 @@
 site_name: deblur
+site_description: Image deconvolution for PyTorch, blind or with a known point spread function
 theme: readthedocs
+extra_css: [site.css]
 validation:
   anchors: warn
   omitted_files: warn
@@ -19,18 +21,24 @@ plugins:
             heading_level: 3
 nav:
   - index.md
-  - examples.md
-  - command.md
-  - python.md
-  - api.md
-  - method.md
-  - blind.md
-  - judge.md
-  - science.md
-  - learned.md
-  - quality.md
-  - constants.md
-  - speed.md
-  - solvers.md
-  - reproduction.md
-  - development.md
+  - Guides:
+      - photographs.md
+      - python.md
+      - pipelines.md
+      - inverse.md
+      - science.md
+      - solvers.md
+      - reproduction.md
+      - examples.md
+  - How it works:
+      - method.md
+      - blind.md
+      - judge.md
+      - learned.md
+      - quality.md
+      - speed.md
+  - Reference:
+      - command.md
+      - api.md
+      - development.md
+      - constants.md

@@ -201,7 +201,9 @@ PAPERS_OWN += [vi.ShehuIyiola(), vi.YangLiu(), vi.ProjectedGradient(0.3), vi.Ext
 PAPERS_OWN += [vi.SubgradientExtragradient(0.3), vi.TwoSubgradient(0.3)]
 
 
-@pytest.mark.parametrize("options", [{}, {"noise": "poisson"}, {"constraint": vi.Box(0, 900)}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"noise": "poisson"}, {"constraint": vi.Box(0, 900)}], ids=["plain", "photons", "box"]
+)
 @pytest.mark.parametrize("solver", PAPERS_OWN, ids=lambda solver: type(solver).__name__)
 def test_every_solver_improves_the_picture_with_the_papers_parameters_or_a_users(solver, options):
     sharp, light = photograph(1000 * camera(60), noise=0)
