@@ -122,10 +122,9 @@ def _together(whole: Input, options: Options, plans: list[Plan], progress: Progr
     piece, image, trace, noise = main
     if first.flaws is not None and first.flaws.weights is not None and options.noise is None:
         # The noisy parts need a stronger prior too.
-        worst = replace(
-            options, noise=noise.mean().view_as(source.like) / typical(first.flaws.weights).sqrt().to(noise)
-        )
-        calm = _solved(source, worst, [first.models[0]], replace(first, flaws=None), lambda share: None)[1]
+        worst = noise.view(count, -1).mean(1).view(-1, 1, 1, 1) / typical(first.flaws.weights).sqrt().to(noise)
+        raw = replace(first, flaws=None)
+        calm = _solved(source, replace(options, noise=worst), [first.models[0]], raw, lambda share: None)[1]
         image = by_weights(image, calm, first.flaws.weights)
     shares = [1.0] * count
     if first.blend is not None:

@@ -43,19 +43,18 @@ def reconsidered(source: Input, plan: Plan, options: Options) -> Plan:
     kernel, doubt = given.kernel, COMBED * is_combed
     if not (doubt or kernel.requires_grad):
         kernel, doubt = best_variant(pixels, known, given.clipping, kernel)
-    may_choose_tone = options.linear is None and not options.is_users_own
-    may_choose_tone = may_choose_tone and doubt != MISFIT
-    if is_crushed and may_choose_tone:  # its 0 is no longer that of the light
-        model = model._replace(tone=None)
-    elif may_choose_tone and (kernel is not given.kernel or known is not plan.valid or flaws is not None):
-        (is_linear,) = blurred_in_light(pixels, known, kernel, source.tone, [given.clipping])
-        model = model._replace(tone=source.tone if is_linear else None)
-    if may_choose_tone and (curve := best_curve(pixels, valid, kernel, source.tone, given.clipping)):
-        model, notes = model._replace(tone=curve), (*notes, CURVED)
-    elif not doubt and known is plan.valid and not options.is_users_own:
+
+    curve = None
+    if options.linear is None and not options.is_users_own and doubt != MISFIT:
+        curve = best_curve(pixels, valid, kernel, source.tone, given.clipping)
+        if curve or is_crushed:  # a crushed 0 is no longer that of the light
+            model, notes = model._replace(tone=curve), notes + (CURVED,) * bool(curve)
+        elif kernel is not given.kernel or known is not plan.valid or flaws is not None:
+            (is_linear,) = blurred_in_light(pixels, known, kernel, source.tone, [given.clipping])
+            model = model._replace(tone=source.tone if is_linear else None)
+    if not (curve or doubt or options.is_users_own) and known is plan.valid:
         kernel, doubt = gentler(source._replace(pixels=pixels), model)
+
     reported = plan.kernel if kernel is given.kernel else kernel[(0,) * (kernel.ndim - plan.kernel.ndim)]
-    notes += (doubt,) * bool(doubt)
-    return replace(
-        plan, models=(model._replace(kernel=kernel),), kernel=reported, notes=notes, valid=valid, flaws=flaws
-    )
+    models, notes = (model._replace(kernel=kernel),), notes + (doubt,) * bool(doubt)
+    return replace(plan, models=models, kernel=reported, notes=notes, valid=valid, flaws=flaws)
