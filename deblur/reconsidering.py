@@ -52,8 +52,8 @@ def reconsidered(source: Input, plan: Plan, options: Options) -> Plan:
         elif kernel is not given.kernel or known is not plan.valid or flaws is not None:
             (is_linear,) = blurred_in_light(pixels, known, kernel, source.tone, [given.clipping])
             model = model._replace(tone=source.tone if is_linear else None)
-    if not (curve or doubt or options.is_users_own) and known is plan.valid:
-        kernel, doubt = gentler(source._replace(pixels=pixels), model)
+    if not (curve or doubt or flaws or options.is_users_own) and known is plan.valid:
+        kernel, doubt = gentler(source, model)
 
     reported = plan.kernel if kernel is given.kernel else kernel[(0,) * (kernel.ndim - plan.kernel.ndim)]
     models, notes = (model._replace(kernel=kernel),), notes + (doubt,) * bool(doubt)
