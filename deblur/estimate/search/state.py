@@ -49,8 +49,7 @@ class Search:
         """The one rule for when to stop."""
         if not self.scores:
             return False
-        leader = self.leader
-        is_unrivalled = leader.candidate.support > UNRIVALLED and leader.gain > LEAST_GAIN
+        leader, is_unrivalled = self.leader, self._is_unrivalled
         if not self.has_free_form:
             # A long shake's core passes for softness, and a row of ghosts for a line. Their zeros are not there.
             is_line = leader.candidate.family == "motion"
@@ -58,9 +57,16 @@ class Search:
                 return False
         return is_unrivalled or is_sure(leader)
 
+    @property
+    def _is_unrivalled(self) -> bool:
+        return bool(self.scores) and self.leader.candidate.support > UNRIVALLED and self.leader.gain > LEAST_GAIN
+
     def seen(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         """The one veto: a blur must be seen in the spectrum, whatever the judge would make of its result."""
-        return [one for one in candidates if self._spectra.lead(one.kernel, one.grid) > -WRONG_LOSS]
+        # Where it leaves no doubt of a blur's outline, another may only fill that in.
+        longest = 2 * max(self.leader.candidate.kernel.shape) if self._is_unrivalled else math.inf
+        near = (one for one in candidates if max(one.kernel.shape) <= longest)
+        return [one for one in near if self._spectra.lead(one.kernel, one.grid) > -WRONG_LOSS]
 
     @cached_property
     def _spectra(self) -> LocalSpectra:

@@ -87,3 +87,9 @@ def test_no_proposer_runs_once_the_search_is_settled(monkeypatch):
     monkeypatch.setattr(proposers, "_may_vary", lambda one: False)
     (candidates,) = proposers.searched([search()], "auto", lambda share: None, single=False)
     assert asked == [0.5, 3.0] and candidates[0].name == "shake"
+
+
+def test_a_far_longer_blur_cannot_replace_one_that_the_spectrum_is_sure_of():
+    found = search(score(LINE._replace(support=2.0), [1.0]))
+    found._spectra = SimpleNamespace(lead=lambda kernel, grid: 0.1)
+    assert [one.kernel.shape[0] for one in found.seen([SHAKE, Candidate.of_shake(kernels.shake(61))])] == [9]
