@@ -13,13 +13,13 @@ from .tv import TotalVariation
 
 # σ over the noise, which must pass what deblurring makes of that, and λ.
 # The kind "given, denoiser" of scripts/quality.py tries them.
-SIGMA, WEIGHT = 4.0, 0.06
+SIGMA, WEIGHT = 2.7, 0.06
 
 
 class Denoising(ConvexPrior):
     name = "denoiser"
     is_users_own, takes_photons = True, False
-    most_iterations = 12  # later ones can drift, where x − D(x) is not monotone
+    most_iterations = 8  # later ones can drift, where x − D(x) is not monotone
 
     def __init__(self, denoiser: Callable[[Tensor, Tensor], Tensor]) -> None:
         self._denoiser = denoiser
