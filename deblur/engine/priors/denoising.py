@@ -13,7 +13,7 @@ from .tv import TotalVariation
 
 # σ over the noise, which must pass what deblurring makes of that, and λ.
 # The kind "given, denoiser" of scripts/quality.py tries them.
-SIGMA, WEIGHT = 2.7, 0.06
+SIGMA, WEIGHT = 2.5, 0.06
 
 
 class Denoising(ConvexPrior):
