@@ -68,7 +68,9 @@ def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, 
     # A plain blur that fits the crops better also shows that a kernel larger than they are is not in them.
     fits_none = loss > min(others[: len(plain)]) + WRONG_LOSS or (loss == least and not SCALES[0] < scale < SCALES[1])
     # Coloured noise, as JPEG's, may explain the picture better than any other kernel. But so would a sharp scene.
-    if (changes or fits_none) and others[0] > min(loss, *others):
+    if (changes or fits_none) and others[0] <= min(loss, *others):
+        return kernels, MISFIT
+    if changes or fits_none:
         as_given, changed = losses(kernels, best, free_noise=True)
         if as_given < min(loss, min(others) + WRONG_LOSS, changed + 3 * WARP_LEAD):
             best, changes, fits_none = kernels, [], False
