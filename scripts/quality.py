@@ -12,17 +12,8 @@ from deblur.cli.arguments import Parser
 BASELINE = Path(__file__).with_name("bench") / "quality.json"
 # Where proposals nearly tie, rounding picks one, so another processor can move a single picture by more than a kind.
 MEAN_SLACK, WORST_SLACK = 0.2, 0.5
-QUICK = [
-    "given, 1%",
-    "given, colour",
-    "lamps",
-    "given, stars",
-    "given, stack",
-    "stamp",
-    "mistaken",
-    "unknown, 1%",
-    "good",
-]
+# No search for a shake is among them, since CI may run on any processor.
+QUICK = ["given, 1%", "given, col", "given, clipped", "given, sta", "spoilt", "mistaken", "enlarged", "film", "good"]
 
 
 def has_fallen(now: list[float], then: list[float]) -> bool:
