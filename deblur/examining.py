@@ -133,7 +133,7 @@ def plans_under(source: Input, options: Options, candidates: Sequence[Candidate]
             plan = reconsidered(own, plan, options)
         if is_tested and (hidden := _count(plan.valid, selected(source.valid, one))):
             plan = replace(plan, notes=(*plan.notes, f"{hidden:,} {OUTLIERS}"))
-        plans.append(replace(plan, downscale=_downscale(own, plan.models[0])))
+        plans.append(replace(plan, downscale=_downscale(own, plan.models)))
     return plans
 
 
@@ -155,15 +155,15 @@ def spacing_of(source: Input, kernel: Tensor) -> tuple[float, ...]:
     return min(max(AXIAL_RESOLUTION * width / depth, 1.0), 8.0), 1.0, 1.0
 
 
-def _downscale(source: Input, model: Model) -> tuple[int, int]:
+def _downscale(source: Input, models: Sequence[Model]) -> tuple[int, int]:
     """For 8-bit RGB. An inexact kernel cannot bring back fine colour, and a wide blur leaves little fine brightness."""
-    pixels, frame = source.pixels, tuple(source.pixels.shape[2:])
+    pixels, frame, model = source.pixels, tuple(source.pixels.shape[2:]), models[0]
     if pixels.dtype != torch.uint8 or pixels.shape[1:-2] != (3,) or model.kernel.shape[1] > 1 or model.clips_at_black:
         return 1, 1
     is_large = math.prod(frame) >= coarse_to_fine.LARGE
     if is_large and arrays.known_true(passband_of(model, frame) < coarse_to_fine.NARROW, may_sync=True):
         return 2, 2
-    return 1, 2 if model.family in ("shake", "turn") or model.fidelity == "log" else 1
+    return 1, 2 if any(one.family in ("shake", "turn") or one.fidelity == "log" for one in models) else 1
 
 
 def _in_frame(plan: Plan, whole: Input, options: Options) -> Plan:

@@ -66,7 +66,7 @@ def solve(piece: Piece, options: Options, progress: Progress, core: tuple[slice,
             lambda canvas, error, start: _scene(canvas, piece, options, error, progress, start),
             stored,
             (lambda values: error(values[inner])) if is_measured else None,
-            from_half=piece.downscale[0] > 1,
+            from_half=_starts_from_half(piece, options),
         )
         result = whole[inner]
     else:
@@ -115,17 +115,21 @@ def _light(original: Tensor, valid: Tensor | None, piece: Piece) -> tuple[Tensor
 def _scene(
     canvas: Canvas, piece: Piece, options: Options, error: Error | None, progress: Progress, start: Tensor | None = None
 ) -> tuple[Tensor, Trace]:
-    """A `start` comes from half the size, and takes the last iteration."""
+    """A `start` comes from half the size, and takes the last iterations."""
     if isinstance(options.prior, StagedPrior):
         return _in_stages(canvas, piece, options.prior, options.iterations, error)
     schedule = schedule_for(piece.model, options)
-    if start is not None:
-        schedule = schedule._replace(most=1)
-    elif piece.downscale[0] > 1 and (options.iterations or schedule.tolerance):
-        schedule = schedule._replace(most=options.iterations - 1 if options.iterations else FEW_ITERATIONS)
+    if _starts_from_half(piece, options):
+        total = FEW_ITERATIONS + 1 if schedule.tolerance else schedule.most
+        last = max(1, int(schedule.finish * total))
+        schedule = schedule._replace(most=total - last if start is None else last)
     elif piece.downscale == (1, 2) and canvas.data.shape[1] > 1:
         schedule = schedule._replace(most=math.ceil(COLOUR_SHARE * schedule.most))
     return minimised(_assembly(canvas, piece, options, schedule, start), schedule, error, progress)
+
+
+def _starts_from_half(piece: Piece, options: Options) -> bool:
+    return piece.downscale[0] > 1 or (piece.downscale[1] > 1 and schedule_for(piece.model, options).finish > 0)
 
 
 def _assembly(canvas: Canvas, piece: Piece, options: Options, schedule: Schedule, start: Tensor | None) -> Assembly:

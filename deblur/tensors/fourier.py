@@ -45,6 +45,13 @@ def transfer(kernel: Tensor, shape: Shape) -> Tensor:
     return kernel.contiguous()
 
 
+def taps(spectrum: Tensor, shape: Shape, reach: int, norm: str = "backward") -> Tensor:
+    """The converse of `transfer`, for flat kernels: what lies within `reach` of the origin."""
+    rows, columns = (torch.arange(-reach, reach + 1, device=spectrum.device) % length for length in shape)
+    lines = torch.fft.ifft(spectrum.mT, norm=norm).index_select(-1, rows).mT
+    return torch.fft.irfft(lines, shape[1], norm=norm).index_select(-1, columns)
+
+
 def product(one: Tensor, other: Tensor) -> Tensor:
     """Of two spectra. A compiler gets it in reals, which it can fuse with what comes before and after."""
     if not torch.compiler.is_compiling():

@@ -7,12 +7,13 @@ to a blurred one. Every tensor has a row for each proposal, and pictures are (N,
 import torch
 from torch import Tensor
 
-from ...engine.canvas import Canvas, filled
+from ...engine.canvas import Canvas, canvas_shape, filled
 from ...tensors import fourier
 from ...tensors.filters import unit_sum
 from . import support
 
-SPLITTING_STEPS, FIRST_COUPLING, LAST_COUPLING = 8, 0.1, 30.0  # the first is relative to the price of an edge
+SPLITTING_STEPS, FIRST_COUPLING, LAST_COUPLING = 6, 0.1, 8.0  # the first is relative to the price of an edge
+WARM_STEPS = 3  # the last ones, which are enough to follow a kernel that has moved a little
 RANGE_WEIGHT = 0.3  # of the pull into the picture's own range, which ink, paper and a night sky all reach
 RIDGE, SMOOTHNESS, FIT_STEPS = 0.02, 0.07, 10
 BORDER_SMOOTHNESS = 0.03
@@ -67,7 +68,9 @@ class EdgeFit:
         ink: Tensor | float,
         like: Tensor,
     ) -> None:
-        self._canvas = canvas = Canvas(pictures, like)
+        # A kernel's outer taps are only room to grow, so opposite edges can share their margin.
+        shape = canvas_shape(tuple(pictures.shape[2:]), (like.shape[-1] // 2 + 1,) * 2)
+        self._canvas = canvas = Canvas(pictures, like, shape=shape)
         self._data, self._unknown, self._evenness = canvas.data, 1 - canvas.embed(known), evenness
         self._trusted, self._emphasis = canvas.embed(trusted), canvas.embed(emphasis)
         low, high, mean = (reduce((2, 3), keepdim=True) for reduce in (pictures.amin, pictures.amax, pictures.mean))
@@ -76,10 +79,10 @@ class EdgeFit:
             torch.polar(torch.ones_like(f), 2 * torch.pi * f) - 1 for f in fourier.frequencies(canvas.shape, low)
         )
         self._differences = torch.stack(torch.broadcast_tensors(across, down))
-        self._neighbourhood, self._steps = torch.exp(-canvas.laplacian * (like.shape[-1] / 2.5) ** 2), 5
+        self._neighbourhood, self._steps = torch.exp(-canvas.laplacian * (like.shape[-1] / 2.5) ** 2), 3
 
     def equations(self, kernels: Tensor, edge_cost: Tensor, renew: bool) -> tuple[Tensor, Tensor]:
-        """The edges' autocorrelation, and the fall of the misfit at `kernels`. `renew` refills borders and weights."""
+        """The edges' autocorrelation, and the fall of the misfit at `kernels`. `renew` starts the scene afresh."""
         shape, laplacian, side = self._canvas.shape, self._canvas.laplacian, kernels.shape[-1]
         transfer = fourier.transfer(kernels, shape)
         power = fourier.power(transfer)
@@ -87,30 +90,41 @@ class EdgeFit:
             precision = fourier.Wiener(power, BORDER_SMOOTHNESS * laplacian).lost
             self._data = filled(self._data, self._unknown, precision, [None] * self._steps)
             self._spectrum, self._steps = fourier.forward(self._data, shape), 2
-        edges = _strong_edges(self._data, self._spectrum * transfer.conj(), power, laplacian, edge_cost, self._limits)
+            self._slopes, self._scene = self._spectrum * self._differences, self._data
+        back, steps = self._spectrum * transfer.conj(), SPLITTING_STEPS if renew else WARM_STEPS
+        edges, self._scene = _strong_edges(self._scene, back, power, laplacian, edge_cost, self._limits, steps)
         if renew:
             busy = fourier.filtered(edges.square().sum(1, keepdim=True), self._neighbourhood).clamp_min(0)
             self._weights = fourier.filtered(self._trusted, transfer.conj()).clamp_(0, 1).square_().square_()
             self._weights *= self._emphasis / (1 + self._evenness * busy / (busy.mean((2, 3), keepdim=True) + 1e-12))
-        misfit = torch.addcmul(self._spectrum * self._differences, fourier.forward(edges, shape), transfer, value=-1)
-
-        def lags(spectrum: Tensor, reach: int) -> Tensor:
-            rows, columns = (torch.arange(-reach, reach + 1, device=kernels.device) % length for length in shape)
-            return (
-                fourier.inverse(spectrum[:, :1] + spectrum[:, 1:], shape).index_select(2, rows).index_select(3, columns)
-            )
-
-        halfway, whole = (fourier.forward(edges * weights, shape) for weights in (self._weights.sqrt(), self._weights))
-        return lags(halfway * halfway.conj(), side - 1), lags(misfit.mul_(whole.conj()), side // 2)
+        plain, weighted = (
+            fourier.forward(edges, shape),
+            fourier.forward(edges.mul_(self._weights), shape).conj_physical_(),
+        )
+        normal, seen = (
+            torch.addcmul(one[:, :1] * weighted[:, :1], one[:, 1:], weighted[:, 1:]) for one in (plain, self._slopes)
+        )
+        return fourier.taps(normal, shape, side - 1), fourier.taps(
+            seen.addcmul_(normal, transfer, value=-1), shape, side // 2
+        )
 
 
 def _strong_edges(
-    scene: Tensor, back: Tensor, power: Tensor, laplacian: Tensor, edge_cost: Tensor, limits: tuple[Tensor, Tensor]
-) -> Tensor:
-    """The gradients of argmin ‖k ∗ x − v‖² + edge_cost ‖∇x‖₀, by half-quadratic splitting. `back` is Dᵀv's spectrum."""
-    shape, stiffness, steps = tuple(scene.shape[2:]), laplacian + RANGE_WEIGHT, SPLITTING_STEPS
-    growth = (LAST_COUPLING / (FIRST_COUPLING * edge_cost)) ** (1 / steps)
-    coupling = FIRST_COUPLING * edge_cost
+    scene: Tensor,
+    back: Tensor,
+    power: Tensor,
+    laplacian: Tensor,
+    edge_cost: Tensor,
+    limits: tuple[Tensor, Tensor],
+    steps: int,
+) -> tuple[Tensor, Tensor]:
+    """∇x and x of argmin ‖k ∗ x − v‖² + edge_cost ‖∇x‖₀, by the last `steps` of a half-quadratic splitting.
+
+    `back` is Dᵀv's spectrum.
+    """
+    shape, stiffness = tuple(scene.shape[2:]), laplacian + RANGE_WEIGHT
+    growth = (LAST_COUPLING / (FIRST_COUPLING * edge_cost)) ** (1 / SPLITTING_STEPS)
+    coupling = LAST_COUPLING / growth**steps
     for step in range(steps + 1):
         across, down = scene.roll(-1, 3).sub_(scene), scene.roll(-1, 2).sub_(scene)
         strong = across.square().addcmul_(down, down).gt_(edge_cost / coupling)
@@ -119,9 +133,9 @@ def _strong_edges(
             break
         pull = across.roll(1, 3).sub_(across).add_(down.roll(1, 2)).sub_(down)
         pull.add_(scene.maximum(limits[0]).minimum(limits[1]), alpha=RANGE_WEIGHT).mul_(coupling)
-        gain = fourier.Wiener(power, coupling * stiffness).gain
+        gain = torch.addcmul(power, coupling, stiffness).reciprocal_()
         scene, coupling = fourier.inverse(fourier.forward(pull, shape).add_(back).mul_(gain), shape), coupling * growth
-    return torch.cat([across, down], 1)
+    return torch.cat([across, down], 1), scene
 
 
 def _fitted(kernels: Tensor, normal: Tensor, slope: Tensor) -> Tensor:

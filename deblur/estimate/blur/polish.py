@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ...tensors import fourier, patches
 from ...tensors.filters import unit_sum
+from ..field.poses import Turns
 from . import support
 from .evidence import likelihood_for
 from .likelihood import Model, SpectrumFit
@@ -39,26 +40,23 @@ def polished(pyramid: Pyramid, level: int, kernel: Tensor, in_light: bool, enlar
     return likeliest(support.resampled(kernel, side), likelihood.power[None], likelihood.model, ascent)
 
 
-def likeliest(kernels: Tensor, power: Tensor, model: Model, ascent: Ascent, turns: Tensor | None = None) -> Tensor:
+def likeliest(kernels: Tensor, power: Tensor, model: Model, ascent: Ascent, turns: Turns | None = None) -> Tensor:
     """The kernels near these that explain the rows of `power` best.
 
-    With `turns`, there is one set of poses, and each row is a place at which its rolls give those shifts.
+    With `turns`, there is one set of poses, and each row is one of its places.
     """
     near, side, axes = kernels, kernels.shape[-1], (1, 2, 3)
     for _ in range(SPREAD):
         near = support.smoothed(near)
 
     def transfers(kernels: Tensor) -> Tensor:
-        spectra = fourier.transfer(kernels, model.shape)
-        return spectra[:, 0] if turns is None else (turns * spectra).sum(1)
+        return fourier.transfer(kernels if turns is None else turns.kernels(kernels[0]), model.shape)[:, 0]
 
-    back = None if turns is None else turns.conj().resolve_conj()
     start = unit_sum(kernels + SEED * near)
     passed = model.seen(transfers(start))
     fit = SpectrumFit(passed, power, model)
     for _ in range(5):
         fit.step(passed)
-    rows, columns = (torch.arange(-(side // 2), side // 2 + 1, device=start.device) % length for length in model.shape)
     damping = start + 0.03 * start.amax(axes, keepdim=True)
     exponents, velocity, scale = (
         torch.zeros_like(start),
@@ -71,9 +69,9 @@ def likeliest(kernels: Tensor, power: Tensor, model: Model, ascent: Ascent, turn
         _, pull = fit.step(passed)
         pull = (pull / (passed * passed.shape[1])).nan_to_num_(0)
         pull = power.new_zeros(transfer.flatten(1).shape).index_copy_(1, model.bins, pull).view(transfer.shape)
-        pull = (transfer * patches.smeared(pull))[:, None]
-        pull = pull if back is None else (back * pull).mean(0, keepdim=True)
-        slope = fourier.inverse(pull, model.shape, "forward").index_select(2, rows).index_select(3, columns)
+        reach = (side if turns is None else turns.side) // 2
+        slope = fourier.taps((transfer * patches.smeared(pull))[:, None], model.shape, reach, "forward")
+        slope = slope if turns is None else turns.transposed(slope)[None] / len(slope)
         slope = (
             kernels * (slope - (slope * kernels).sum(axes, keepdim=True)) - ascent.anchor * start * exponents
         ) / damping

@@ -25,7 +25,7 @@ FIT_STEPS = 12
 BLANK = 1e-3  # of the crops' mean power. A clipped sky has no noise, and any kernel would explain it without bound
 
 
-ASCENT = Ascent(steps=20, rate=0.14, anchor=0.005)
+ASCENT = Ascent(steps=12, rate=0.26, anchor=0.005)
 
 
 class Temper(NamedTuple):
@@ -48,7 +48,8 @@ def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:
     layers = torch.cat([picture, view.known.gt(0.99), view.unclipped.gt(0.8)], 1)
     pictures, known, trusted = patches.cut_out(layers[0], corners, tile).transpose(0, 1).split(1, 1)
 
-    kernels, grid = geometry.local_kernels(poses, places), (fourier.fast_length(local + side, 2),) * 2
+    turns = geometry.Turns(poses, places)
+    kernels, grid = turns.kernels(poses), (fourier.fast_length(local + side, 2),) * 2
     fit = EdgeFit(pictures, known, trusted, torch.ones_like(known), 1.0, temper.ink, kernels)
     back, reach = geometry.shifts(places, rolls - 1, grid).conj().resolve_conj(), min(local, grid[0] // 2) - 1
     for n, cost in enumerate(edge_costs(picture, FIRST_EDGE_COST, LAST_EDGE_COST, ROUNDS, adapts=1)):
@@ -66,7 +67,7 @@ def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:
             grid,
             temper,
         )
-        kernels = geometry.local_kernels(poses, places)
+        kernels = turns.kernels(poses)
     return poses
 
 
@@ -74,7 +75,7 @@ def fitted_to_spectra(view: View, poses: Tensor) -> Tensor:
     """Edges favour the poses that are bright already, and this evens that out."""
     frame = tuple(view.light.shape[2:])
     side = min(max(SMALLEST_CROP, min(min(frame) // 3, LARGEST_CROP)), min(frame)) // 8 * 8
-    if poses.shape[-1] > side:
+    if geometry.local_side(poses) > side:
         return poses
     shape, counts = (side, side), [min(TILES, math.ceil(2 * length / side) - 1) for length in frame]
     model, corners = model_for(shape, poses.device), _busiest(view.light, shape, counts)
@@ -85,7 +86,7 @@ def fitted_to_spectra(view: View, poses: Tensor) -> Tensor:
     energies = power.mean(1, keepdim=True)
     live = energies[:, 0] >= BLANK * energies.mean()
     power = (power / (energies + 1e-20) + 1e-10)[live]
-    turns = geometry.shifts(geometry.places_of(corners, shape, frame, poses)[live], len(poses) // 2, shape)
+    turns = geometry.Turns(poses, geometry.places_of(corners, shape, frame, poses)[live])
     return likeliest(poses[None], power, model, ASCENT, turns)[0]
 
 
@@ -95,7 +96,7 @@ def fitted_to_kernels(kernels: Tensor, places: Tensor, poses: Tensor) -> Tensor:
     grid = (fourier.fast_length(max(kernels.shape[-1], geometry.local_side(poses) + side), 2),) * 2
     back = geometry.shifts(places, rolls - 1, grid).conj().resolve_conj() / len(places)
     for _ in range(3):
-        present = fourier.transfer(geometry.local_kernels(poses, places), grid)
+        present = fourier.transfer(geometry.Turns(poses, places).kernels(poses), grid)
         # Where a streak is clipped its centre is unsure, so each is laid on what the poses give there.
         seen = fourier.transfer(kernels, grid)
         overlap = fourier.inverse(present * seen.conj() * torch.exp(-fourier.laplacian(grid, poses)), grid)

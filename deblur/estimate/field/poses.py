@@ -44,11 +44,23 @@ def local_side(poses: Tensor) -> int:
     return poses.shape[-1] + 2 * math.ceil(0.6 * ROLL_STEP * (len(poses) // 2))
 
 
-def local_kernels(poses: Tensor, places: Tensor) -> Tensor:
-    """(places, 1, side, side)."""
-    shape = (local_side(poses),) * 2
-    spectra = (shifts(places, len(poses) // 2, shape) * fourier.transfer(poses, shape)).sum(1, keepdim=True)
-    return torch.fft.fftshift(fourier.inverse(spectra, shape), (2, 3))
+class Turns:
+    """The linear map from poses of one shape to the kernels at some places."""
+
+    def __init__(self, like: Tensor, places: Tensor) -> None:
+        self.side, self._reach = local_side(like), like.shape[-1] // 2
+        self._shape = (fourier.fast_length(self.side, 4),) * 2
+        self._shifts = shifts(places, len(like) // 2, self._shape)
+        self._back = self._shifts.conj().resolve_conj()
+
+    def kernels(self, poses: Tensor) -> Tensor:
+        """(places, 1, side, side)."""
+        spectra = (self._shifts * fourier.transfer(poses, self._shape)).sum(1, keepdim=True)
+        return fourier.taps(spectra, self._shape, self.side // 2)
+
+    def transposed(self, kernels: Tensor) -> Tensor:
+        spectra = (self._back * fourier.transfer(kernels, self._shape)).sum(0)
+        return fourier.taps(spectra, self._shape, self._reach)
 
 
 def reaches(poses: Tensor) -> list[float]:

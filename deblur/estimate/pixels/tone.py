@@ -24,7 +24,7 @@ DRAWN = 0.2  # of the pixels, in the middle of 5x5 equal ones
 CELL = 192  # pixels a side, over which a field's kernel is taken to hold
 LEAST_LEAD_UNDER_FIELD = -0.5  # a field is a camera's doing, and its changing zeros show the pattern poorly
 BOTH = 1.3  # a picture of only two tones, such as print, shows both patterns
-MOST_PIXELS, CURVE_PIXELS = 400_000, 70_000
+MOST_PIXELS, CURVE_PIXELS = 150_000, 70_000
 CURVE_LEAD = 0.1  # nats a pixel, over no curve and over the file's own
 
 

@@ -25,7 +25,7 @@ def spread(kernel):
 def test_a_roll_moves_each_place_along_its_circle():
     weights = torch.zeros(9, 15, 15)
     weights[8, 7, 7] = 1
-    right, bottom = poses.local_kernels(weights, torch.tensor([[0, 1.0], [1.0, 0]]))[:, 0]
+    right, bottom = poses.Turns(weights, torch.tensor([[0, 1.0], [1.0, 0]])).kernels(weights)[:, 0]
     middle, step = len(right) // 2, round(4 * poses.ROLL_STEP)
     assert right[middle + step, middle] > 0.99 and bottom[middle, middle - step] > 0.99
 
