@@ -1,4 +1,4 @@
-"""Fit the numbers of deblur/estimate/search/subject.py on good photographs: python scripts/fit_subject.py FOLDER..."""
+"""Fit the numbers that tell a sharp subject, on good photographs: python scripts/fit_subject.py FOLDER..."""
 
 import sys
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from PIL import Image
 from scipy import optimize
 
 from deblur.estimate.blur.pyramid import Pyramid
+from deblur.estimate.blur.smear import Smear
 from deblur.estimate.search.subject import cues
 from deblur.files import formats
 from training.blurs import log_uniform
@@ -46,7 +47,9 @@ def main(folders: list[str]) -> None:
     for path in (path for folder in folders for path in sorted(Path(folder).iterdir()) if formats.by_suffix(path)):
         for pixels, is_good in versions(path, rng):
             picture = torch.tensor(pixels)[None, None]
-            rows.append([*cues(Pyramid(picture, None, None, 251, picture.device)), 1, is_good])
+            rows.append(
+                [*cues(pyramid := Pyramid(picture, None, None, 251, picture.device)), 1, is_good, Smear(pyramid).common]
+            )
     terms, good = np.array(rows)[:, :3], np.array(rows)[:, 3] > 0
 
     def loss(coefficients: np.ndarray) -> float:
@@ -55,6 +58,7 @@ def main(folders: list[str]) -> None:
     fitted = optimize.minimize(loss, np.zeros(3)).x
     print(f"COEFFICIENTS = {tuple(fitted.round(2).tolist())}")
     print(f"WIDEST = {np.quantile(terms[good, 1], 0.95):.1f}")
+    print(f"SMEARED = {np.quantile(np.array(rows)[good, 4], 0.95):.2f}")
     for name, odds in ("good", terms[good] @ fitted), ("blurred", terms[~good] @ fitted):
         print(f"{(odds > 0).sum()} of {len(odds)} {name} pictures pass for sharp")
 

@@ -27,5 +27,10 @@ def test_the_installed_command_runs_outside_the_checkout_with_its_weights(tmp_pa
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True)
     assert (tmp_path / "out.png").exists()
     assert all(
-        (site / "deblur" / name).exists() for name in ("py.typed", "judge/judge.safetensors", "judge/focus.safetensors")
+        (site / "deblur" / name).exists()
+        for name in (
+            "py.typed",
+            "judge/judge.safetensors",
+            *(f"judge/{one}.safetensors" for one in ("focus", "smear", "halos")),
+        )
     )

@@ -20,7 +20,6 @@ class Schedule(NamedTuple):
     run: int | None = None  # iterations between renewals of the metric and the weights
     warm_up: int | None = None  # with one, θ = 1 − 2 / (done + warm_up), as in Nesterov's method
     stop: Literal["change", "residual"] = "change"  # as in `vi.Solver.solve`
-    finish: float = 0.0  # the share of the iterations that follow a start from half the size; at least one does
     is_anchored: bool = False  # the solver's αₙ may pull toward zero, so zero must stand for the first guess
     is_checkpointed: bool = True  # not where the operator itself calls torch.func, which cannot run in a checkpoint
 
@@ -57,8 +56,7 @@ SCHEDULES = {
     ),
     "l1": Schedule(_itsegm(delta=0.99, theta=0.8, step=0.9), most=200, tolerance=0, run=10, warm_up=11),
     "general": Schedule(_itsegm(delta=0.9, theta=0.9, step=0.9), most=200, tolerance=0.01, least=76, run=15),
-    # A streak shrinks to its lamp as fast at half the size, where that costs a quarter.
-    "log": Schedule(_itsegm(delta=0.99, theta=0.85, step=0.6), most=12, tolerance=0, finish=0.42),
+    "log": Schedule(_itsegm(delta=0.99, theta=0.85, step=0.6), most=12, tolerance=0),
     "poisson": Schedule(_itsegm(delta=0.99, theta=0.8, step=0.9), most=49, tolerance=0, run=7, warm_up=11),
 }
 # `on_points` scales c so that the paper's K is near 1, which bounds δ by √2 − 1.

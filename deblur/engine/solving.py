@@ -26,7 +26,7 @@ from .schedules import FEW_ITERATIONS, Schedule, schedule_for
 from .shadows import above_black
 from .trace import Trace
 
-COLOUR_SHARE = 0.5  # of the iterations, for colours at half the size
+COLOUR_SHARE = 1 / 3  # of the iterations, for colours at half the size
 GROWTH = 30  # a residual that ends this many times larger than it began has diverged
 
 
@@ -66,7 +66,7 @@ def solve(piece: Piece, options: Options, progress: Progress, core: tuple[slice,
             lambda canvas, error, start: _scene(canvas, piece, options, error, progress, start),
             stored,
             (lambda values: error(values[inner])) if is_measured else None,
-            from_half=_starts_from_half(piece, options),
+            from_half=piece.downscale[0] > 1,
         )
         result = whole[inner]
     else:
@@ -115,21 +115,17 @@ def _light(original: Tensor, valid: Tensor | None, piece: Piece) -> tuple[Tensor
 def _scene(
     canvas: Canvas, piece: Piece, options: Options, error: Error | None, progress: Progress, start: Tensor | None = None
 ) -> tuple[Tensor, Trace]:
-    """A `start` comes from half the size, and takes the last iterations."""
+    """A `start` comes from half the size, and takes the last iteration."""
     if isinstance(options.prior, StagedPrior):
         return _in_stages(canvas, piece, options.prior, options.iterations, error)
     schedule = schedule_for(piece.model, options)
-    if _starts_from_half(piece, options):
-        total = FEW_ITERATIONS + 1 if schedule.tolerance else schedule.most
-        last = max(1, int(schedule.finish * total))
-        schedule = schedule._replace(most=total - last if start is None else last)
+    if start is not None:
+        schedule = schedule._replace(most=1)
+    elif piece.downscale[0] > 1 and (options.iterations or schedule.tolerance):
+        schedule = schedule._replace(most=options.iterations - 1 if options.iterations else FEW_ITERATIONS)
     elif piece.downscale == (1, 2) and canvas.data.shape[1] > 1:
         schedule = schedule._replace(most=math.ceil(COLOUR_SHARE * schedule.most))
     return minimised(_assembly(canvas, piece, options, schedule, start), schedule, error, progress)
-
-
-def _starts_from_half(piece: Piece, options: Options) -> bool:
-    return piece.downscale[0] > 1 or (piece.downscale[1] > 1 and schedule_for(piece.model, options).finish > 0)
 
 
 def _assembly(canvas: Canvas, piece: Piece, options: Options, schedule: Schedule, start: Tensor | None) -> Assembly:

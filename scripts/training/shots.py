@@ -48,10 +48,16 @@ class Album:
         return 1 - crop if rng.random() < (0.3 if pool is self.generated else 0.05) else crop
 
     def shot(
-        self, rng: Generator, side: int, spread: Spread, uneven: bool = True, lighting: float | None = None
+        self,
+        rng: Generator,
+        side: int,
+        spread: Spread,
+        uneven: bool = True,
+        lighting: float | None = None,
+        camera: Camera | None = None,
     ) -> Shot:
         """`lighting` is the `kind` of `lit`."""
-        camera = Camera.drawn(rng)
+        camera = camera or Camera.drawn(rng)
         camera = camera._replace(zoom=side / (sensor := round(side / camera.zoom)))
         spreads, share = _parts(spread, sensor, rng) if uneven and camera.gamma != 1 else ([spread], np.zeros(()))
         kernels = [one.kernel(1 / camera.zoom) for one in spreads]

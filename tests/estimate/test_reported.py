@@ -120,3 +120,14 @@ def test_each_stain_gets_its_own_wavelength():
     case = KINDS["given, two stains"][0](np.random.default_rng(0))
     for sharp, before, after in zip(case.sharp, case.blurred, case.command(case.blurred), strict=True):
         assert psnr(after, sharp) > psnr(before, sharp) + 6
+
+
+def test_a_strong_unsharp_mask_over_a_motion_does_not_overshoot():
+    sharp, blurred = photograph(camera(260), kernel := kernels.motion(11, 20), 0.005)
+    assert gain(sharp, to_bytes(blurred + 2 * (blurred - ndimage.gaussian_filter(blurred, 2))), kernel) > 2
+
+
+def test_print_does_not_hide_the_width_of_a_gaussian():
+    page = 0.95 - 0.85 * printed((260, 260), "Inbox    12 new items\n" * 9, 15, (20, 20))
+    blur = restore(to_bytes(photograph(page, kernels.gaussian(15, 2), 0)[1]), iterations=1).blur
+    assert blur.startswith("gaussian") and float(blur.split(",")[1]) == pytest.approx(2, rel=0.12)

@@ -46,6 +46,11 @@ def fitted_blurs(pyramids: Sequence[Pyramid], pixel: float = 1) -> list[list[Can
     return [_candidates(fits, pyramid, pixel) for fits, pyramid in zip(found, pyramids, strict=True)]
 
 
+def wider(candidate: Candidate, factor: float) -> Candidate:
+    other = Candidate.of(_enlarged(Spec.parse(candidate.name), factor))
+    return candidate._replace(kernel=other.kernel, name=other.name)
+
+
 def _candidates(fits: list[Fit], pyramid: Pyramid, pixel: float) -> list[Candidate]:
     # In a large frame, the bright core of a long shake can pass for the whole blur.
     spec, gain = fits[0].spec, -fits[0].loss

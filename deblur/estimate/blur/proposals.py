@@ -21,7 +21,7 @@ FIRST_SIDE = 11
 FIRST_EDGE_COST, LAST_EDGE_COST = 0.3, 0.04  # the price falls, so that the strongest edges decide first
 STAGES = (130**2, 280**2, 565**2)  # pixels of a level
 # By stage: small, medium and large levels; then those seen only in a crop, at full size and in a camera's whole frame.
-ROUNDS, SURVIVORS = (12, 9, 6, 3, 14), (4, 3, 2, 1, 1)
+ROUNDS, SURVIVORS = (14, 12, 7, 4, 14), (4, 3, 2, 1, 1)
 CROP, WHOLE_FRAME = 400, 4
 NEW_STARTS_UNDER = (22, 22, 9, 0, 0)  # the leader's reach
 LIGHT_IF_OVER = -0.2  # cameras blur the light, so a near tie goes to that

@@ -17,6 +17,7 @@ from ..pixels.tone import lead_of_light
 from .likelihood import Likelihood
 
 LAMP_SHARE, LAMP_STEP = 0.04, 0.4  # of the pixels at most, and of the range at least
+KEPT = 2 * BAND  # pixels, up to which the full size is converted once, and not crop by crop
 GRID = 8  # crops are chosen from at most this many along each axis
 
 
@@ -125,7 +126,7 @@ class Pyramid:
         return lead_of_light(self.picture, self.valid, kernel, self.tone, self.clipping)
 
     def crops(self, level: int, places: list[Shape], patch: Shape) -> View:
-        if level or math.prod(self.shape(0)) <= BAND:
+        if level or math.prod(self.shape(0)) <= KEPT:
             layers = patches.cut_out(self._level(level)[0], places, patch).transpose(0, 1)
         else:
             layers = torch.cat([self._layers(place, patch) for place in places])
@@ -158,7 +159,7 @@ class Pyramid:
         if level not in self._levels:
             if level == 0:
                 self._levels[0] = self._layers((0, 0), self.shape(0))
-            elif level == 1 and math.prod(self.shape(0)) <= BAND:
+            elif level == 1 and math.prod(self.shape(0)) <= KEPT:
                 self._levels[1] = block_mean(self._level(0), 2)
             elif level == 1:
                 height, width = self.shape(0)

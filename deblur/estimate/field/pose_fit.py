@@ -25,7 +25,7 @@ FIT_STEPS = 12
 BLANK = 1e-3  # of the crops' mean power. A clipped sky has no noise, and any kernel would explain it without bound
 
 
-ASCENT = Ascent(steps=12, rate=0.26, anchor=0.005)
+ASCENT = Ascent(steps=16, rate=0.18, anchor=0.005)
 
 
 class Temper(NamedTuple):

@@ -15,6 +15,7 @@ from ...tensors.patches import SMALLEST_SIDE
 from ...tensors.stacking import count_that_fits
 from ..blur.candidates import Candidate
 from ..blur.pyramid import Pyramid
+from ..blur.smear import SMEARED, Smear
 from ..blur.stars import star_blur
 from ..input import Input
 from ..pixels.clipping import clipping_levels
@@ -25,7 +26,7 @@ from .scoring import Scorer
 from .state import Search
 from .subject import sharpness_of, subject_odds
 
-SHARP_ODDS = 1.0  # the log odds of a sharp subject, past which no blur is sought
+SHARP_ODDS = 2.0  # the log odds of a sharp subject, past which only a smeared frame is searched
 SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
 FLAT = "it is too small or too blank to tell"
 
@@ -90,7 +91,7 @@ def _opened(
         is_open = options.sought == "auto" and options.region is None
         odds = subject_odds(pyramid) if is_open else -math.inf
         sharpness = sharpness_of(pyramid, odds) if is_open else None
-        if odds > SHARP_ODDS:
+        if odds > SHARP_ODDS and Smear(pyramid).common < SMEARED:
             return [Candidate.none(SHARP)], sharpness
         linear = options.linear if pyramid.tone is not None else False
         scorer = Scorer(source._replace(valid=pyramid.valid), clipping, linear)

@@ -9,7 +9,7 @@ from ...judge.mixing import Blend
 from ...kernels.specs import Spec
 from ..blur.candidates import Candidate
 from ..blur.colours import CONVINCING, blur_by_colour
-from ..blur.parametric import fitted_blurs
+from ..blur.parametric import fitted_blurs, wider
 from ..blur.proposals import shakes
 from ..field.lens import lens_field
 from ..field.streaks import streak_fields
@@ -20,6 +20,7 @@ from .verdict import verdict
 
 SMALLEST_FIELD = 300  # pixels a side
 ENLARGEMENTS = 1.9, 2.9
+WHOLLY, WIDER = 0.93, (1.1, 1.2)  # a confidence from which the judge would go further yet, and factors to try
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
 
@@ -33,17 +34,33 @@ def each(propose: Callable[[Search], list[Score]]) -> Proposer:
 def named(searches: list[Search]) -> list[list[Score]]:
     fits = fitted_blurs([one.pyramid for one in searches])
     found = [search.scorer.in_best_tone(own) for search, own in zip(searches, fits, strict=True)]
-    return [own + _of_enlargement(search, own) for search, own in zip(searches, found, strict=True)]
+    return [
+        own + _wider(search, own) + _of_enlargement(search, own) for search, own in zip(searches, found, strict=True)
+    ]
+
+
+def _wider(search: Search, scores: list[Score]) -> list[Score]:
+    """Print and drawings have more fine detail than any photograph, so their spectrum shows too narrow a Gaussian."""
+    leader = best(scores) if scores else None
+    if (
+        leader is None
+        or leader.candidate.family != "gaussian"
+        or leader.confidence < WHOLLY
+        or not leader.leaves_white_noise
+    ):
+        return []
+    return search.scorer.scores([wider(leader.candidate, factor) for factor in WIDER])
 
 
 def _of_enlargement(search: Search, scores: list[Score]) -> list[Score]:
-    """Enlarging empties the high frequencies, which passes for more blur. A copy near the first size shows the truth.
+    """Enlarging empties the high frequencies, which passes for softness. A copy near the first size shows the truth.
 
     The supports of different copies cannot be compared, so with that of the full size it is the judge who decides.
     """
-    if scores and is_sure(best(scores)):
+    likeliest = max((one.candidate for one in scores), key=lambda one: one.support, default=None)
+    if likeliest is None or not likeliest.is_round or is_sure(best(scores)):
         return []
-    pyramid, support = search.pyramid, max((one.candidate.support for one in scores), default=0)
+    pyramid, support = search.pyramid, likeliest.support
     copies = (fitted_blurs([pyramid], zoom)[0] for zoom in ENLARGEMENTS if min(pyramid.shape(0)) > 96 * zoom)
     exact = [fits[0]._replace(support=support) for fits in copies if fits and fits[0].is_exact]
     return [one for one in search.scorer.in_best_tone(exact) if one.confidence > LIKELY]

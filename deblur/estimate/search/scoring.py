@@ -13,17 +13,21 @@ from ...engine import tiles
 from ...engine.model import Statistics
 from ...engine.options import Options
 from ...engine.priors.tv import TotalVariationPrior
+from ...judge import halos
 from ...judge.greys import Greys
-from ...judge.mixing import busyness, judged, level_for
+from ...judge.mixing import busyness, judged, level_for, stored
 from ...judge.network import PLACE, by_place
 from ...tensors import patches
 from ...tensors.colour import luma
 from ...tensors.filters import block_mean, padded, resized
 from ...tensors.fourier import Shape
+from ...tensors.units import thinned
 from ..blur import support
 from ..blur.candidates import Candidate
 from ..input import Input
 from ..noise.measuring import measured
+from ..noise.spectrum import COLOURED
+from ..pixels.outliers import clipped_in
 from ..pixels.tone import LEAST_LEAD, lead_of_light
 
 CROP = 192  # pixels a side, at the scale at which a candidate is judged
@@ -31,6 +35,7 @@ PARTS = 4  # along each side of a crop, whose gains are kept apart
 RIVAL_CONFIDENCE = 0.75  # of the leader's
 TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
 BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
+STRAY = 1e-4  # of the pixels, which noise alone may clip
 QUICK = {"l2": 3, "log": 7}  # iterations, by fidelity
 
 
@@ -44,6 +49,11 @@ class Score(NamedTuple):
     @property
     def gain(self) -> float:
         return float(self.gains.sum())
+
+    @property
+    def leaves_white_noise(self) -> bool:
+        """Of a named blur. A kernel of any shape was fitted to do so."""
+        return not self.candidate.kernel_error and self.unexplained < COLOURED
 
     @property
     def merit(self) -> float:
@@ -64,6 +74,7 @@ class Scorer:
         self._picture, self._valid = picture, valid = source.pixels.detach(), source.valid
         self._source, self._clipping, self._linear = source, clipping, linear
         self.knows_black = source.white is not None  # ratios of light need that
+        self.clips = clipping is not None and bool(clipped_in(thinned(picture), clipping).float().mean() > STRAY)
         self._greys, self._crops = Greys(picture, valid, source.like.device), dict[int, Crops]()
         self._map_level = max(0, math.ceil(math.log2(max(picture.shape[2:]) / 700)))
         self._busyness = busyness(self._greys(picture, self._map_level))
@@ -87,8 +98,8 @@ class Scorer:
         lead = lead_of_light(self._picture, self._valid, kernel, self._source.tone, self._clipping)
         if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
             return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
-        light, stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
-        return light if best(light).merit - best(stored).merit + TONE_WEIGHT * lead > 0 else stored
+        light, as_stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
+        return light if best(light).merit - best(as_stored).merit + TONE_WEIGHT * lead > 0 else as_stored
 
     def scores(self, candidates: Sequence[Candidate], least_level: int = 0) -> list[Score]:
         """In the same order. Those that are alike in scale, tone curve and solve are solved as one batch."""
@@ -104,7 +115,14 @@ class Scorer:
             found.update(zip(numbers, self._scores([candidates[n] for n in numbers], crops, level), strict=True))
         return [found[n] for n in range(len(candidates))]
 
-    def _scores(self, candidates: list[Candidate], crops: Crops, level: int) -> list[Score]:
+    def mask_gains(self, candidate: Candidate) -> Tensor:
+        """Of an unsharp mask that came after this blur, as `halos.log_gains`."""
+        crops = self._crops[0] = self._crops.get(0) or self._busy_crops(0)
+        grey, (results, _) = self._greys(crops.grey), self._restored([candidate], crops, 0)
+        return halos.mask_gains(stored("halos").like(grey), grey.transpose(0, 1), results.transpose(0, 1))[0]
+
+    def _restored(self, candidates: list[Candidate], crops: Crops, level: int) -> tuple[Tensor, list[float]]:
+        """The crops under each candidate in turn, and its `Score.unexplained`."""
         grids = (one.kernel[None, None] if one.grid is None else one.grid for one in candidates)
         count, kernels = len(crops.grey), [support.at_places(grid, crops.middles, level) for grid in grids]
         side, valid = max(kernel.shape[-1] for kernel in kernels), crops.valid
@@ -126,7 +144,11 @@ class Scorer:
         restored = tiles.run(piece, options, lambda share: None)[0]
         unexplained = piece.noise.noise_colour.view(-1, count).mean(1).tolist()
         restored = restored.clamp(0, self._source.white) if self._source.white else restored
-        grey, results = self._greys(crops.grey), self._greys(restored)
+        return self._greys(restored), unexplained
+
+    def _scores(self, candidates: list[Candidate], crops: Crops, level: int) -> list[Score]:
+        count, grey = len(crops.grey), self._greys(crops.grey)
+        results, unexplained = self._restored(candidates, crops, level)
         said = judged(grey.repeat(len(candidates), 1, 1, 1), results)
         gain, confidence = (part.unflatten(0, (-1, count)) for part in (said.gain, said.confidence.clamp(0, 1)))
         change = by_place((results.unflatten(0, (-1, count)) - grey).square().flatten(0, 1)).view_as(gain)

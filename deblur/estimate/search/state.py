@@ -7,9 +7,10 @@ from functools import cached_property
 
 from torch import Tensor
 
-from ..blur.candidates import Candidate
+from ..blur.candidates import FREEDOM, Candidate
 from ..blur.local_spectra import WRONG_LOSS, LocalSpectra
 from ..blur.pyramid import Pyramid
+from ..blur.smear import Smear
 from .scoring import Score, Scorer, best
 
 LIKELY, GREAT_GAIN = 0.75, 3.0  # a confidence and a gain in dB, which a wrong blur rarely reaches together
@@ -20,6 +21,7 @@ UNRIVALLED = 1.3  # the spectrum's support, in dB, which settles it too
 FILLED = math.log(2)  # as `Score.unexplained`: the kernel then leaves more than the noise does
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
+AGREES = 0.5  # as a correlation: halfway from chance to the truth
 SHARPNESS_PRICE = 2.0  # past even odds, any blur must
 
 
@@ -66,7 +68,18 @@ class Search:
         # Where it leaves no doubt of a blur's outline, another may only fill that in.
         longest = 2 * max(self.leader.candidate.kernel.shape) if self._is_unrivalled else math.inf
         near = (one for one in candidates if max(one.kernel.shape) <= longest)
-        return [one for one in near if self._spectra.lead(one.kernel, one.grid) > -WRONG_LOSS]
+        return [self._vouched(one) for one in near if self._spectra.lead(one.kernel, one.grid) > -WRONG_LOSS]
+
+    def _vouched(self, candidate: Candidate) -> Candidate:
+        """In a picture that may be sharp, the judge expects little. There the smear can speak for a shake."""
+        if self.odds < MAYBE_SHARP:
+            return candidate
+        agreement = self._smear.agreement(candidate.kernel[None, None] if candidate.grid is None else candidate.grid)
+        return candidate._replace(is_seen=True) if agreement > AGREES else candidate
+
+    @cached_property
+    def _smear(self) -> Smear:
+        return Smear(self.pyramid)
 
     @cached_property
     def _spectra(self) -> LocalSpectra:
@@ -76,7 +89,8 @@ class Search:
         """A shake that gains far more than any round blur is no lens's softness, and no soft background."""
         as_softness = 1.5 * max((one.gain for one in self.scores if one.candidate.is_round), default=0)
         price = 0 if score.candidate.is_exact else min(as_softness, SOFTNESS_PRICE * (self.odds - MAYBE_SHARP))
-        return score.gain > LEAST_GAIN + max(price, 0) + SHARPNESS_PRICE * max(self.odds, 0)
+        price = max(price, 0) + SHARPNESS_PRICE * max(self.odds, 0)
+        return score.gain > LEAST_GAIN + (min(price, FREEDOM) if score.candidate.is_seen else price)
 
 
 def is_sure(score: Score) -> bool:

@@ -11,19 +11,26 @@ WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a
 
 
 def verdict(search: Search) -> list[Candidate]:
-    stand_in, scores = search.stand_in, _with_other_solves(search.scorer, search.scores)
-    search.scores = search.scores + scores
-    if not search.helps(leader := best(scores)):
+    stand_in, seen = search.stand_in, [one for one in search.scores if one.candidate.is_seen]
+    for pool in filter(None, (search.scores, seen)):  # those that the smear speaks for need gain less
+        scores = _with_other_solves(search.scorer, pool)
+        search.scores = search.scores + scores
+        if search.helps(leader := best(scores)):
+            break
+    else:
         return [Candidate.none(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))]
     main = leader.candidate.trusted() if _is_trusted(leader) else leader.candidate
+    if leader.leaves_white_noise and leader.candidate.is_round:  # a free-form kernel could only add its own errors
+        scores = [one for one in scores if one.candidate.family != "shake"]
     others = [one.candidate for one in complements(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)]
     return [main._replace(blend=Blend.of(main.is_exact, not is_plainly_right(leader)), stand_in=stand_in), *others]
 
 
 def _with_other_solves(scorer: Scorer, scores: list[Score]) -> list[Score]:
     """The best blurs again, solved in ways that mind their errors less."""
-    usual = best([one for one in scores if one.candidate.fidelity == "l2"])
-    if scorer.knows_black and (usual.confidence < AGREEMENT or usual.candidate.strength_factor == GENTLE):
+    usual = best([one for one in scores if one.candidate.fidelity == "l2"] or scores)
+    fits = usual.leaves_white_noise and not scorer.clips  # which is just what least squares assumes
+    if scorer.knows_black and not fits and (usual.confidence < AGREEMENT or usual.candidate.strength_factor == GENTLE):
         scores = scores + scorer.scores([usual.candidate.for_highlights()], usual.level)
         is_poor = usual.confidence < min(LIKELY, scores[-1].confidence) and usual.candidate.kernel_error
         if best(scores) is usual and is_poor:

@@ -7,6 +7,7 @@ from scipy import ndimage
 from bench.scores import registered_psnr
 from deblur import estimate_kernel, kernels, restore
 from deblur.estimate.blur.pyramid import Pyramid
+from deblur.estimate.blur.smear import SMEARED, Smear
 from deblur.estimate.field import poses
 from deblur.estimate.field.lens import lens_field
 from deblur.estimate.field.streaks import streak_fields
@@ -61,3 +62,29 @@ def test_a_lens_that_softens_to_one_side_is_found():
     )
     sigmas = [spread(kernel)[0, 0] ** 0.5 for kernel in lens_field(pyramid_of(to_bytes(blurred)))[2].numpy()]
     np.testing.assert_allclose(sigmas, np.linspace(1.2, 3, 5), rtol=0.3)
+
+
+def test_the_map_from_poses_to_kernels_has_its_transpose():
+    weights, places = torch.rand(5, 11, 11), torch.tensor([[0.3, 0.6], [-0.7, 0.1], [0.0, -0.9]])
+    turns = poses.Turns(weights, places)
+    probe = torch.randn_like(local := turns.kernels(weights))
+    assert torch.isclose((local * probe).sum(), (weights * turns.transposed(probe)).sum(), atol=1e-3)
+
+
+def test_a_roll_is_seen_though_its_middle_is_sharp():
+    scene, shares = skimage.data.astronaut().mean(2) / 255, (2 * np.arange(5) + 1) / 5 - 1
+    rolled = np.mean(
+        [ndimage.rotate(scene, angle, reshape=False, mode="reflect") for angle in np.linspace(-0.8, 0.8, 9)], 0
+    )
+    smear = Smear(pyramid_of(to_bytes(rolled)))
+    assert smear.common > SMEARED > Smear(pyramid_of(to_bytes(scene))).common
+
+    def lines(turn):
+        rows = [
+            kernels.motion(1.5 + 6 * np.hypot(y, x), np.degrees(np.arctan2(-y, x)) + turn)
+            for y in shares
+            for x in shares
+        ]
+        return kernels.stack(rows)[:, 0].unflatten(0, (5, 5))
+
+    assert smear.agreement(lines(90)) > 0.6 and smear.agreement(lines(0)) < -0.6

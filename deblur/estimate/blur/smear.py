@@ -1,0 +1,55 @@
+"""Which way each part of the frame is smeared. Small print and the middle of a roll look crisp, but show this.
+
+A smear has no head or tail, so it is a complex number at twice its angle. Its size is about 1 from 4 pixels on.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import adaptive_avg_pool2d
+
+from ...judge.focus import screen_level, smears
+from . import support
+from .pyramid import Pyramid
+
+CELLS, PIVOTS = 8, 25  # along each axis
+STILL = 0.25  # of half the diagonal: so near to its pivot, a roll shows half as much
+SMEARED = 0.36  # as `Smear.common`. scripts/fit_subject.py finds 19 of 20 good pictures under this
+
+
+class Smear:
+    def __init__(self, pyramid: Pyramid) -> None:
+        self._frame = pyramid.shape(0)
+        said, shown = smears(pyramid.picture, pyramid.valid, screen_level(self._frame), pyramid.device)
+        *sums, weights = adaptive_avg_pool2d(torch.cat([said * shown, shown], 1).cpu(), CELLS)[0].flatten(1)
+        self._seen, self._weights = torch.complex(*sums) / (weights + 1e-12), weights / (weights.sum() + 1e-12)
+        shares = (2 * torch.arange(CELLS, device="cpu") + 1) / CELLS - 1
+        self._middles = torch.cartesian_prod(shares, shares).flip(1)
+
+    @property
+    def common(self) -> float:
+        """How much of it one turn explains: round a pivot, which may lie far outside the frame. Up to about 1."""
+        steps = torch.linspace(-1.45, 1.45, PIVOTS, device="cpu").tan()
+        cells = self._middles * steps.new_tensor(self._frame[::-1]) / math.hypot(*self._frame)
+        arms = torch.view_as_complex(cells - torch.cartesian_prod(steps, steps)[:, None])
+        correlations, sizes = self._fit(-(arms**2) / (arms.abs().square() + STILL**2))
+        return float((correlations * sizes.abs())[correlations.argmax()])
+
+    def agreement(self, grid: Tensor) -> float:
+        """With the smears that a field would leave, as a correlation."""
+        kernels = support.at_places(grid, self._middles, 0)[:, 0]
+        taps = support.offsets(kernels) + 1j * support.offsets(kernels)[:, None]
+        taps = taps - (kernels * taps).sum((1, 2), keepdim=True)
+        return float(self._fit(smear_of((kernels * taps**2).sum((1, 2)), (kernels * taps.abs() ** 2).sum((1, 2))))[0])
+
+    def _fit(self, expected: Tensor) -> tuple[Tensor, Tensor]:
+        """For each row, its correlation with what is seen, and the factor that brings it nearest to that."""
+        shared, own = (self._seen * expected.conj()).real @ self._weights, expected.abs().square() @ self._weights
+        return shared / (own * (self._seen.abs().square() @ self._weights) + 1e-12).sqrt(), shared / (own + 1e-12)
+
+
+def smear_of(squares: Tensor, variance: Tensor) -> Tensor:
+    """Of a blur whose offsets z have these means of z² and of |z|²."""
+    wide, narrow = (((variance + sign * squares.abs()) / 2).clamp_min(0).sqrt() for sign in (1, -1))
+    return squares.sgn() * (wide - narrow).tanh()
