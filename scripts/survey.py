@@ -24,7 +24,7 @@ def outcome(shot: Photograph, folder: Path, search: bool) -> tuple[float, float,
     """The gain in dB, the seconds of the search and of the solve, and what was found."""
     path, start = folder / f"{hashlib.sha256(shot.blurred.data).hexdigest()[:16]}.npz", time.process_time()
     if search or not path.exists():
-        found = deblur.examine(shot.blurred)
+        found = deblur.examine(shot.blurred, shot.blur)
         assert isinstance(found, deblur.Plan)
         found.save(path)
     plan, examined = deblur.Plan.load(path), time.process_time()
@@ -36,7 +36,7 @@ def outcome(shot: Photograph, folder: Path, search: bool) -> tuple[float, float,
 def main() -> None:
     parser = Parser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path, help="of sharp photographs (default: scikit-image's samples)")
-    parser.add_argument("--count", type=positive(int), default=160, help="default: %(default)s")
+    parser.add_argument("--count", type=positive(int), default=180, help="default: %(default)s")
     parser.add_argument("--plans", type=Path, default=Path("results/survey"), help="default: %(default)s")
     parser.add_argument("--search", action="store_true", help="examine anew, as a change to the search needs")
     constants.add_setting(parser)

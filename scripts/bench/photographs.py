@@ -26,6 +26,7 @@ class Photograph(NamedTuple):
     kind: str
     sharp: np.ndarray  # bytes, like `blurred`
     blurred: np.ndarray
+    blur: str | None = None  # what `restore` is told
 
 
 class Kind(NamedTuple):
@@ -33,6 +34,7 @@ class Kind(NamedTuple):
     is_busy: bool = False
     is_night: bool = False
     quality: int | None = None  # of the JPEG, where it is not drawn
+    blur: str | None = None
 
 
 def _turn(shortest: float, longest: float, roll: float) -> Callable[[Generator], np.ndarray]:
@@ -41,6 +43,12 @@ def _turn(shortest: float, longest: float, roll: float) -> Callable[[Generator],
 
 def _even(shortest: float, longest: float) -> Callable[[Generator], np.ndarray]:
     return lambda rng: path(rng, rng.uniform(shortest, longest)).kernel()[None, None]
+
+
+def _receding(rng: Generator) -> np.ndarray:
+    """Sharp at the bottom, and ever softer toward the top."""
+    radii = np.linspace(rng.uniform(4, 7), -1, 12).clip(0.5)
+    return kernels.stack([kernels.disk(radius) for radius in radii]).numpy()
 
 
 KINDS = {
@@ -52,6 +60,7 @@ KINDS = {
     "busy and bright": Kind(_turn(4, 14, 0.3), is_busy=True),
     "JPEG of quality 50": Kind(_turn(6, 20, 0.3), quality=50),
     "good photograph": Kind(lambda rng: NO_BLUR.kernel()[None, None]),
+    "depth of field, with --blur defocus": Kind(_receding, blur="defocus"),
 }
 
 
@@ -68,7 +77,7 @@ def photograph(number: int, sources: Sequence[Path] = ()) -> Photograph:
     blurred = Blur(kernels.Field(kind.grid(rng)), "reflect")(torch.tensor(light)).numpy()
     seen = Image.fromarray(np.dstack([camera.photograph(plane, rng) for plane in blurred]))
     seen.save(file := io.BytesIO(), "JPEG", quality=kind.quality or int(rng.integers(80, 96)))
-    return Photograph(name, np.dstack([camera.ideal(plane) for plane in light]), np.array(Image.open(file)))
+    return Photograph(name, np.dstack([camera.ideal(plane) for plane in light]), np.array(Image.open(file)), kind.blur)
 
 
 def _scene(rng: Generator, sources: Sequence[Path]) -> np.ndarray:

@@ -20,7 +20,7 @@ from . import poses as geometry
 TILES = 5  # along the longer side, at most
 SMALLEST_TILE, LARGEST_TILE = 36, 112  # pixels a side
 SMALLEST_CROP, LARGEST_CROP = 64, 128  # likewise, for a spectrum
-ROUNDS, FIRST_EDGE_COST, LAST_EDGE_COST = 6, 0.15, 0.03
+ROUNDS, FIRST_EDGE_COST, LAST_EDGE_COST = 4, 0.15, 0.03
 FIT_STEPS = 12
 BLANK = 1e-3  # of the crops' mean power. A clipped sky has no noise, and any kernel would explain it without bound
 
@@ -32,7 +32,7 @@ class Temper(NamedTuple):
     peak_cut: float = 0.06  # the share of the peak under which a pose is dropped
     ridge: float = 0.05
     ink: float = 0.0  # as in `free_form.refined`
-    free_scales: int = 2  # the first ones, at which the poses are only a blob, and no line is drawn through them
+    free_scales: int = 0  # the first ones, at which the poses are only a blob, and no line is drawn through them
 
 
 def fitted_to_edges(view: View, poses: Tensor, temper: Temper) -> Tensor:

@@ -20,16 +20,14 @@ FINEST_SIDE, SMALLEST_SIDE = 1500, 40  # the longer and the shorter side of any 
 LONGEST_HINT = 0.1  # of the frame
 RESOLVED = 10  # the length of a path, in a scale's pixels, from which its shape shows
 TOWARD_LINE = 0.8
-# Each finds paths that the other misses. The first keeps faint stretches, and the second drops more haze.
-KEEN, WARY = Temper(peak_cut=0.04, ridge=0.07, ink=1, free_scales=1), Temper(ridge=0.2)
-HINTED = Temper(free_scales=0)
+FROM_REST, HINTED = Temper(peak_cut=0.04, ridge=0.07, ink=1, free_scales=1), Temper()
 
 
-def turn_from_rest(pyramid: Pyramid, temper: Temper = KEEN) -> list[Tensor]:
+def turn_from_rest(pyramid: Pyramid) -> list[Tensor]:
     """As `kernels.Field` takes it. The fit starts from no blur."""
     pixels, usable = _scales(pyramid.shape(0))
     still = geometry.of_kernel(gaussian(3, 0.55).float().to(pyramid.device), 1)
-    return [_fitted(pyramid, pixels[: usable + 1], still, temper)]
+    return [_fitted(pyramid, pixels[: usable + 1], still, FROM_REST)]
 
 
 def turn_near(pyramid: Pyramid, hint: Tensor) -> list[Tensor]:

@@ -13,7 +13,7 @@ from ..blur.parametric import fitted_blurs, wider
 from ..blur.proposals import shakes
 from ..field.lens import lens_field
 from ..field.streaks import streak_fields
-from ..field.turn import WARY, turn_from_rest, turn_near
+from ..field.turn import turn_from_rest, turn_near
 from .scoring import Score, best
 from .state import LIKELY, Search, is_sure
 from .verdict import verdict
@@ -93,15 +93,14 @@ def near_turn(search: Search) -> list[Score]:
 
 @each
 def any_turn(search: Search) -> list[Score]:
-    return _as_fields(search, _both_ways(turn_from_rest(search.pyramid))) if _may_turn(search) else []
+    """A fit from rest is coarse. Where it takes the lead, it is a better hint than any single kernel was."""
+    found = _as_fields(search, _both_ways(turn_from_rest(search.pyramid))) if _may_turn(search) else []
+    if (leader := best(search.scores + found)) is search.leader or is_sure(leader):
+        return found
+    return found + _as_fields(search, map(Candidate.of_turn, turn_near(search.pyramid, leader.candidate.kernel)))
 
 
-@each
-def wary_turn(search: Search) -> list[Score]:
-    return _as_fields(search, _both_ways(turn_from_rest(search.pyramid, WARY))) if _may_turn(search) else []
-
-
-OF_KERNELS, OF_FIELDS = (named, free_form, disks), (near_turn, streaks, any_turn, wary_turn)
+OF_KERNELS, OF_FIELDS = (named, free_form, disks), (near_turn, streaks, any_turn)
 
 
 def searched(searches: list[Search], sought: str, progress: Progress, single: bool) -> list[list[Candidate]]:
