@@ -35,7 +35,7 @@ def clipping_levels(source: Input, exact: bool = False) -> list[float | None]:
             yield band if valid is None else band.masked_fill(~valid, -math.inf)
 
     def count_from(least: Tensor) -> list[int]:
-        return torch.stack([band.ge(least).count_nonzero(axes) for band in bands()]).sum(0).tolist()
+        return torch.stack([band.clone().ge_(least).sum(axes).long() for band in bands()]).sum(0).tolist()
 
     tops = torch.stack([band.amax(axes, keepdim=True) for band in bands()]).amax(0)
     if level is not None and bool((tops >= level).all()):

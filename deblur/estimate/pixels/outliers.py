@@ -89,8 +89,8 @@ def _glare(grey: Tensor, reach: int) -> Tensor | None:
     """A sun, or a stray value, so far beyond the rest of the scene that this would drown in its rings."""
     sample = thinned(grey, 32**2).flatten(1)
     low, high = sample.quantile(sample.new_tensor([0.02, 0.98]), 1).view(2, -1, 1, 1, 1)
-    span, extremes = high - low, grey.flatten(1).aminmax(dim=1)
-    if not (extremes.max - extremes.min > 3 * span.flatten()).any():
+    span, rows = high - low, grey.flatten(1)
+    if not (rows.amax(1) - rows.amin(1) > 3 * span.flatten()).any():  # `aminmax` along an axis is 20 times slower
         return None
     is_scene = span > SCENE * _sigma(grey.diff(dim=3).abs()).clamp_min(1e-12)
     beyond = torch.maximum(grey - high, low - grey)
