@@ -21,6 +21,7 @@ from .verdict import verdict
 SMALLEST_FIELD = 300  # pixels a side
 ENLARGEMENTS = 1.9, 2.9
 WHOLLY, WIDER = 0.93, (1.1, 1.2)  # a confidence from which the judge would go further yet, and factors to try
+SPOILT = 0.5  # a confidence: the judge would drop more of the change than it keeps
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
 
@@ -57,10 +58,10 @@ def _of_enlargement(search: Search, scores: list[Score]) -> list[Score]:
 
     The supports of different copies cannot be compared, so with that of the full size it is the judge who decides.
     """
-    likeliest = max((one.candidate for one in scores), key=lambda one: one.support, default=None)
-    if likeliest is None or not likeliest.is_round or is_sure(best(scores)):
+    pyramid, support = search.pyramid, max((one.candidate.support for one in scores), default=0)
+    is_soft = any(one.candidate.is_round and 2 * one.candidate.support > support for one in scores)
+    if not is_soft or is_sure(best(scores)):
         return []
-    pyramid, support = search.pyramid, likeliest.support
     copies = (fitted_blurs([pyramid], zoom)[0] for zoom in ENLARGEMENTS if min(pyramid.shape(0)) > 96 * zoom)
     exact = [fits[0]._replace(support=support) for fits in copies if fits and fits[0].is_exact]
     return [one for one in search.scorer.in_best_tone(exact) if one.confidence > LIKELY]
@@ -80,6 +81,10 @@ def disks(search: Search) -> list[Score]:
 
 @each
 def streaks(search: Search) -> list[Score]:
+    """They come first where lamps spoil every named blur. Elsewhere the edges give a finer turn, so they wait."""
+    if search.has_streaks or not (search.has_free_form or all(one.confidence < SPOILT for one in search.scores)):
+        return []
+    search.has_streaks = True
     found = map(Candidate.of_turn, streak_fields(search.pyramid) if _may_turn(search) else [])
     return _as_fields(search, [one.for_highlights() if search.scorer.knows_black else one for one in found])
 
@@ -100,7 +105,7 @@ def any_turn(search: Search) -> list[Score]:
     return found + _as_fields(search, map(Candidate.of_turn, turn_near(search.pyramid, leader.candidate.kernel)))
 
 
-OF_KERNELS, OF_FIELDS = (named, free_form, disks), (near_turn, streaks, any_turn)
+OF_KERNELS, OF_FIELDS = (named, streaks, free_form, disks), (near_turn, streaks, any_turn)
 
 
 def searched(searches: list[Search], sought: str, progress: Progress, single: bool) -> list[list[Candidate]]:
@@ -114,7 +119,7 @@ def searched(searches: list[Search], sought: str, progress: Progress, single: bo
         return list(map(_every_depth, searches, fitted_blurs(pyramids)))
     for n, proposer in enumerate(proposers):
         progress(n / len(proposers))
-        is_spare = single and proposer in OF_FIELDS
+        is_spare = single and n >= len(OF_KERNELS)
         waiting = [one for one in searches if not (one.is_settled or (is_spare and one.stand_in is not None))]
         for search, scores in zip(waiting, proposer(waiting), strict=True):
             search.scores += scores
@@ -143,7 +148,7 @@ def _may_vary(search: Search) -> bool:
 
 
 def _may_turn(search: Search) -> bool:
-    return _may_vary(search) and not search.leader.candidate.is_exact
+    return _may_vary(search) and not (search.scores and search.leader.candidate.is_exact)
 
 
 def _both_ways(grids: list[Tensor]) -> list[Candidate]:
@@ -157,8 +162,8 @@ def _as_fields(search: Search, candidates: Iterable[Candidate]) -> list[Score]:
 
 def _level(search: Search) -> int:
     """Gains at different sizes cannot be compared, so a likely single kernel sets the size."""
-    single = best(search.singles)
-    return single.level * (single.confidence > LIKELY)
+    single = best(search.singles) if search.singles else None
+    return single.level if single is not None and single.confidence > LIKELY else 0
 
 
 def _every_depth(search: Search, fitted: Sequence[Candidate]) -> list[Candidate]:

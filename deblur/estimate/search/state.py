@@ -32,6 +32,7 @@ class Search:
     odds: float  # the log odds of a sharp subject
     scores: list[Score] = field(default_factory=list)
     has_free_form: bool = False  # whether that was tried
+    has_streaks: bool = False
 
     @property
     def leader(self) -> Score:
@@ -44,7 +45,7 @@ class Search:
     @property
     def stand_in(self) -> Tensor | None:
         """The best single kernel, if it helps."""
-        return single.candidate.kernel if self.helps(single := best(self.singles)) else None
+        return single.candidate.kernel if self.singles and self.helps(single := best(self.singles)) else None
 
     @property
     def is_settled(self) -> bool:
@@ -52,7 +53,7 @@ class Search:
         if not self.scores:
             return False
         leader, is_unrivalled = self.leader, self._is_unrivalled
-        if not self.has_free_form:
+        if not self.has_free_form and leader.candidate.grid is None:
             # A long shake's core passes for softness, and a row of ghosts for a line. Their zeros are not there.
             is_line = leader.candidate.family == "motion"
             if not (is_unrivalled or leader.candidate.is_exact) or (is_line and leader.unexplained > FILLED):
