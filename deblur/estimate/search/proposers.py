@@ -15,13 +15,12 @@ from ..field.lens import lens_field
 from ..field.streaks import streak_fields
 from ..field.turn import turn_from_rest, turn_near
 from .scoring import Score, best
-from .state import LIKELY, Search, is_sure
+from .state import LIKELY, SPOILT, Search, is_sure
 from .verdict import verdict
 
 SMALLEST_FIELD = 300  # pixels a side
 ENLARGEMENTS = 1.9, 2.9
 WHOLLY, WIDER = 0.93, (1.1, 1.2)  # a confidence from which the judge would go further yet, and factors to try
-SPOILT = 0.5  # a confidence: the judge would drop more of the change than it keeps
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
 

@@ -14,6 +14,7 @@ from ..blur.smear import Smear
 from .scoring import Score, Scorer, best
 
 LIKELY, GREAT_GAIN = 0.75, 3.0  # a confidence and a gain in dB, which a wrong blur rarely reaches together
+SPOILT = 0.5  # a confidence: the judge would drop more of the change than it keeps
 LEAST_GAIN = 0.25  # in dB
 # Once the leader has this confidence and gain, later proposers add next to nothing in scripts/survey.py.
 SETTLED, SETTLED_GAIN = 0.8, 2.0

@@ -3,7 +3,7 @@
 from ...judge.mixing import AGREEMENT, Blend
 from ..blur.candidates import GENTLE, Candidate
 from .scoring import Score, Scorer, best, complements
-from .state import LIKELY, Search, is_plainly_right
+from .state import LIKELY, SPOILT, Search, is_plainly_right
 
 LEAST_ADDED, MOST_CANDIDATES = 0.1, 3  # dB that each further one must add
 NOTHING_HELPED = "nothing that was tried made it better"
@@ -31,7 +31,14 @@ def _with_other_solves(scorer: Scorer, scores: list[Score]) -> list[Score]:
     usual = best([one for one in scores if one.candidate.fidelity == "l2"] or scores)
     fits = usual.leaves_white_noise and not scorer.clips  # which is just what least squares assumes
     if scorer.knows_black and not fits and (usual.confidence < AGREEMENT or usual.candidate.strength_factor == GENTLE):
-        scores = scores + scorer.scores([usual.candidate.for_highlights()], usual.level)
+        # Where only lamps break the model, they ring under every guess, and least squares cannot tell the best one.
+        is_open = usual.leaves_white_noise and best(scores).confidence < SPOILT
+        rivals = [
+            one
+            for one in scores
+            if is_open and one.candidate.fidelity == "l2" and one.level == usual.level and one is not usual
+        ]
+        scores = scores + scorer.scores([one.candidate.for_highlights() for one in (*rivals, usual)], usual.level)
         is_poor = usual.confidence < min(LIKELY, scores[-1].confidence) and usual.candidate.kernel_error
         if best(scores) is usual and is_poor:
             return scores[-1:]  # under so poor a kernel, what the judge keeps of the usual solve is blotchy
