@@ -126,7 +126,7 @@ def halo_example(album: Album, rng: Generator) -> np.ndarray:
 
 def halo_loss(weights: Weights, layers: Tensor) -> tuple[Tensor, Tensor]:
     """The score is less the error. It is nearly absolute, so that in doubt the answer is the commonest: no mask."""
-    pair, true = layers[:, :2] * _stretch(layers[:, :1]), layers[:, 2:4, 0, 0] * 255 / LOG_UNIT
+    pair, true = layers[:, :2] * _stretch(layers[:, :1]), layers[:, 2:, 0, 0] * 255 / LOG_UNIT
     loss = smooth_l1_loss(mask_gains(weights, *pair.split(1, 1)), true, beta=0.15)
     return loss, -loss
 

@@ -36,7 +36,7 @@ class Candidate(NamedTuple):
     fidelity: str = "l2"
     support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
     is_exact: bool = False  # the spectrum leaves no doubt of it
-    is_seen: bool = False  # the frame is smeared as it says
+    fits_smear: bool = False  # the frame is smeared as it says
     # The verdict gives these to the main candidate.
     blend: Blend | None = None
     stand_in: Tensor | None = None  # the best single kernel, where that is another

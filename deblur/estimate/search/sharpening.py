@@ -14,7 +14,7 @@ from ..input import Input
 from .scoring import Scorer
 
 AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
-PLAIN_AMOUNT = 0.55  # as the network reads it. It reads less in 49 of 50 held-out pictures that have no mask
+PLAIN_AMOUNT = 0.55  # as the network reads it. About 1 in 50 simulated pictures with no mask reads more
 NARROWER = 0.85  # the spectrum cannot tell so small an error in a blur that has no zeros
 SHARPENED = "it seems to have been sharpened after the blur, so that is undone too; --exact skips this"
 TOO_WIDE = f"the given blur seems too wide, so it is scaled by {NARROWER}; --exact keeps it"

@@ -77,7 +77,7 @@ class Search:
         if self.odds < MAYBE_SHARP:
             return candidate
         agreement = self._smear.agreement(candidate.kernel[None, None] if candidate.grid is None else candidate.grid)
-        return candidate._replace(is_seen=True) if agreement > AGREES else candidate
+        return candidate._replace(fits_smear=True) if agreement > AGREES else candidate
 
     @cached_property
     def _smear(self) -> Smear:
@@ -92,7 +92,7 @@ class Search:
         as_softness = 1.5 * max((one.gain for one in self.scores if one.candidate.is_round), default=0)
         price = 0 if score.candidate.is_exact else min(as_softness, SOFTNESS_PRICE * (self.odds - MAYBE_SHARP))
         price = max(price, 0) + SHARPNESS_PRICE * max(self.odds, 0)
-        return score.gain > LEAST_GAIN + (min(price, FREEDOM) if score.candidate.is_seen else price)
+        return score.gain > LEAST_GAIN + (min(price, FREEDOM) if score.candidate.fits_smear else price)
 
 
 def is_sure(score: Score) -> bool:

@@ -11,8 +11,8 @@ WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a
 
 
 def verdict(search: Search) -> list[Candidate]:
-    stand_in, seen = search.stand_in, [one for one in search.scores if one.candidate.is_seen]
-    for pool in filter(None, (search.scores, seen)):  # those that the smear speaks for need gain less
+    stand_in, smeared = search.stand_in, [one for one in search.scores if one.candidate.fits_smear]
+    for pool in filter(None, (search.scores, smeared)):  # those that the smear speaks for need gain less
         scores = _with_other_solves(search.scorer, pool)
         search.scores = search.scores + scores
         if search.helps(leader := best(scores)):
@@ -31,14 +31,8 @@ def _with_other_solves(scorer: Scorer, scores: list[Score]) -> list[Score]:
     usual = best([one for one in scores if one.candidate.fidelity == "l2"] or scores)
     fits = usual.leaves_white_noise and not scorer.clips  # which is just what least squares assumes
     if scorer.knows_black and not fits and (usual.confidence < AGREEMENT or usual.candidate.strength_factor == GENTLE):
-        # Where only lamps break the model, they ring under every guess, and least squares cannot tell the best one.
-        is_open = usual.leaves_white_noise and best(scores).confidence < SPOILT
-        rivals = [
-            one
-            for one in scores
-            if is_open and one.candidate.fidelity == "l2" and one.level == usual.level and one is not usual
-        ]
-        scores = scores + scorer.scores([one.candidate.for_highlights() for one in (*rivals, usual)], usual.level)
+        tried = [*_spoilt_by_lamps(scores, usual), usual]
+        scores = scores + scorer.scores([one.candidate.for_highlights() for one in tried], usual.level)
         is_poor = usual.confidence < min(LIKELY, scores[-1].confidence) and usual.candidate.kernel_error
         if best(scores) is usual and is_poor:
             return scores[-1:]  # under so poor a kernel, what the judge keeps of the usual solve is blotchy
@@ -47,6 +41,13 @@ def _with_other_solves(scorer: Scorer, scores: list[Score]) -> list[Score]:
     if plain.candidate.fidelity == "log" or (plain.candidate.strength_factor < GENTLE and not _is_trusted(leader)):
         return scores + scorer.scores([leader.candidate.gentle()], leader.level)
     return scores
+
+
+def _spoilt_by_lamps(scores: list[Score], usual: Score) -> list[Score]:
+    """Where only lamps break the model, they ring under every guess, and least squares cannot tell the best one."""
+    if not usual.leaves_white_noise or best(scores).confidence >= SPOILT:
+        return []
+    return [one for one in scores if one is not usual and one.candidate.fidelity == "l2" and one.level == usual.level]
 
 
 def _is_trusted(score: Score) -> bool:
