@@ -155,7 +155,9 @@ def _fitted(kernels: Tensor, normal: Tensor, slope: Tensor) -> Tensor:
     size = residual.square().sum((2, 3), keepdim=True)
     for _ in range(FIT_STEPS):
         response = applied(direction, gain).addcmul_(haze, direction)
-        length = size / (direction * response).sum((2, 3), keepdim=True).maximum(RIDGE * size + 1e-20)
+        curvature = (direction * response).sum((2, 3), keepdim=True)
+        # Weighted edges against plain ones need not give a definite matrix.
+        length = torch.where(curvature > RIDGE * size, size / curvature, 0)
         kernels, residual = (
             torch.addcmul(kernels, length, direction),
             torch.addcmul(residual, length, response, value=-1),
