@@ -22,6 +22,7 @@ from .verdicts import Verdicts, verdicts
 LONGEST_SEEN, WIDEST_SEEN = 64, 20  # pixels. A larger blur is judged on a reduced copy, since training had few
 # Of the main candidate's change. Blending in the rest could gain at most a hundredth of that change's energy.
 AGREEMENT = 0.9
+LEEWAY = 0.02  # to each side of that, over which the mix fades out. Rounding alone moves the judge about half as far
 MOST_CAUTION, DOUBTFUL = 3, 0.25  # the power of the confidence, once the frame's falls this far short of agreement
 ROWS = 256  # that are mixed at a time
 
@@ -81,12 +82,14 @@ def mix(
     greys = Greys(picture, valid, device)
     grey, candidates = greys(picture, level), torch.cat([greys(result, level) for result in results], 1)
     said, change = judged(grey, candidates), by_place((candidates - grey).square()) + 1e-20
-    if (said.shares() * change)[:, 0].sum() >= blend.agreement * change[:, 0].sum():
+    kept = float((said.shares() * change)[:, 0].sum() / change[:, 0].sum())
+    if (wholly := max(0, 0.5 + (kept - blend.agreement) / (2 * LEEWAY))) >= 1:
         return results[0], 1.0
     # Where a guess fails in much of the frame, the places at which it seems right are more often luck.
     confidences = (said.confidence.clamp(0, 1) * change).sum((2, 3), keepdim=True) / change.sum((2, 3), keepdim=True)
     doubts = ((AGREEMENT - confidences) / DOUBTFUL).clamp(0, 1)
-    shares = said.shares(1 + (blend.caution - 1) * doubts)
+    shares = (1 - wholly) * said.shares(1 + (blend.caution - 1) * doubts)
+    shares[:, 0] += wholly
 
     frame, dtype = tuple(picture.shape[2:]), arrays.working_dtype(picture.dtype)
     weights = [resized(share, frame).to(picture.device).split(ROWS, 2) for share in shares.split(1, 1)]

@@ -23,7 +23,7 @@ def score(candidate, gains, confidence=0.95, level=0, unexplained=0.0):
 
 def search(*scores, odds=-9.0, has_free_form=True):
     """Its scorer finds no other solve worth anything."""
-    scorer = SimpleNamespace(knows_black=True, scores=lambda some, level=0: [score(one, [0.0, 0], 0) for one in some])
+    scorer = SimpleNamespace(knows_black=True, clips=True, scores=lambda some, level=0: [score(one, [0.0, 0], 0) for one in some])
     return Search(None, scorer, odds, list(scores), has_free_form)
 
 
