@@ -5,7 +5,7 @@ from contextlib import closing
 
 from ..files.errors import FileError
 from .arguments import parse
-from .machines import Rank, ask_for_huge_pages, fill_closed_streams
+from .machines import Rank, ask_for_huge_pages, fill_closed_streams, keep_freed_memory
 from .report import Report
 from .tasks import make_job
 
@@ -15,6 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     fill_closed_streams()
     flags = parse(argv)
     ask_for_huge_pages()
+    keep_freed_memory()
     rank = Rank.of_this_process()
     report = Report(flags.json)
     try:

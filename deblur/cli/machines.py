@@ -1,6 +1,7 @@
 """Where the work runs: this process's share of the files under torchrun, and its device."""
 
 import contextlib
+import ctypes
 import hashlib
 import os
 import sys
@@ -19,12 +20,19 @@ Item = TypeVar("Item")
 
 # Seconds to wait for the store, and for another process to claim its share.
 PATIENCE = 6
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # as in glibc's malloc.h
 
 
 def ask_for_huge_pages() -> None:
     """Each large tensor is fresh memory, whose page faults can take a quarter of a solve. torch reads this once."""
     if "torch" not in sys.modules and os.path.isdir("/sys/kernel/mm/transparent_hugepage"):
         os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
+
+
+def keep_freed_memory() -> None:
+    """A search frees and takes some hundred MB many times over, and glibc would have each page faulted in anew."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_TRIM_THRESHOLD, 2**28), mallopt(M_MMAP_THRESHOLD, 2**25)
 
 
 def fill_closed_streams() -> None:

@@ -1,6 +1,7 @@
 """Restores one piece: from its pixels to a scene, through the solver, and back."""
 
 import math
+from dataclasses import replace
 from itertools import islice
 
 import torch
@@ -27,12 +28,15 @@ from .shadows import above_black
 from .trace import Trace
 
 COLOUR_SHARE = 1 / 3  # of the iterations, for colours at half the size
+INEXACT_OVERLAP = 0.4  # as in `PlacedGrid`. It halves the patches' area, and errs far less than such kernels do
 GROWTH = 30  # a residual that ends this many times larger than it began has diverged
 
 
 def solve(piece: Piece, options: Options, progress: Progress, core: tuple[slice, ...] = ()) -> tuple[Tensor, Trace]:
     """The `core` of the restored pictures, and how the solve went."""
     model, inner, original = piece.model, on_last_axes(core), piece.pixels.to(piece.model.kernel.device)
+    if model.field is not None and model.kernel_error:
+        model = model._replace(field=replace(model.field, overlap=INEXACT_OVERLAP))
     valid = None if piece.valid is None else piece.valid.to(original.device)
     valid = None if valid is None or arrays.known_true(valid.all()) else valid  # masks cost time
     light, clipped = _light(original, valid, piece)

@@ -22,6 +22,7 @@ class PlacedGrid:
     kernels: Tensor  # (rows, columns, h, w)
     first: tuple[float, ...]  # the pixel at which kernel (0, 0) holds
     spacing: tuple[float, ...]
+    overlap: float = 1.0  # the share of the way from one kernel to the next over which they are mixed
 
     @classmethod
     def over(cls, kernels: Tensor, frame: Sequence[int]) -> "PlacedGrid":
@@ -48,9 +49,7 @@ class Patches:
 
     def __init__(self, grid: PlacedGrid, frame: Shape, extra: Shape | None = None) -> None:
         extra = extra or (grid.kernels.shape[2] - 1, grid.kernels.shape[3] - 1)
-        self._down, self._across = (
-            _Axis(grid.kernels, axis, grid.first[axis], grid.spacing[axis], frame[axis]) for axis in (0, 1)
-        )
+        self._down, self._across = (_Axis(grid, axis, frame[axis]) for axis in (0, 1))
         self._frame, self._extra = frame, extra
         self.read = self._down.side + extra[0], self._across.side + extra[1]
         self.shape = fourier.fast_length(self.read[0]), fourier.fast_length(self.read[1])
@@ -104,16 +103,16 @@ def _faded(lines: Tensor, taper: Tensor | None) -> Tensor:
 class _Axis:
     """Along one axis: the kernels that reach into the frame, and a window of one length for each."""
 
-    def __init__(self, kernels: Tensor, axis: int, first: float, spacing: float, length: int) -> None:
+    def __init__(self, grid: PlacedGrid, axis: int, length: int) -> None:
+        kernels, first, spacing, reach = grid.kernels, grid.first[axis], grid.spacing[axis], (1 + grid.overlap) / 2
         last = kernels.shape[axis] - 1
         low = min(max(math.floor(-first / spacing), 0), last)
         high = min(max(math.ceil((length - 1 - first) / spacing), 0), last)
         self.used, nodes = slice(low, high + 1), range(low, high + 1)
-        starts = [0 if n == low else max(0, math.floor(first + (n - 1) * spacing)) for n in nodes]
-        stops = [length if n == high else min(length, math.ceil(first + (n + 1) * spacing)) for n in nodes]
+        starts = [0 if n == low else max(0, math.floor(first + (n - reach) * spacing)) for n in nodes]
+        stops = [length if n == high else min(length, math.ceil(first + (n + reach) * spacing)) for n in nodes]
         self.side = max([stop - start for start, stop in zip(starts, stops, strict=True)])
         self.starts = [min(start, length - self.side) for start in starts]
         places = ((torch.arange(length, dtype=kernels.dtype, device=kernels.device) - first) / spacing).clamp(low, high)
-        self.weights = torch.stack(
-            [1 - (places.narrow(0, start, self.side) - n).abs() for n, start in zip(nodes, self.starts, strict=True)]
-        ).clamp_min(0)
+        steps = [places.narrow(0, start, self.side) - n for n, start in zip(nodes, self.starts, strict=True)]
+        self.weights = ((reach - torch.stack(steps).abs()) / grid.overlap).clamp(0, 1)

@@ -1,6 +1,7 @@
 import io
 import pickle
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from deblur import Blur, Deblur, kernels, restore
 from deblur.blur import BOUNDARIES
 from deblur.engine import tiles
 from deblur.kernels import Field
+from deblur.tensors.varying import Patches, PlacedGrid
 
 GRID = np.stack([[kernels.gaussian(13, 0.8 + 0.5 * (y + x)).numpy() for x in range(3)] for y in range(2)])
 shapes = st.tuples(*[st.integers(1, 5)] * 4)
@@ -122,3 +124,14 @@ def test_a_bad_file_gets_one_line(cli, tmp_path, write, cause):
     Image.fromarray(to_bytes(camera(40))).save("a.png"), write(tmp_path / "f.npz")
     run = cli("a.png", "--blur", "f.npz")
     assert run.status == 1 and run.err.count("\n") == 1 and "f.npz: " in run.err and cause in run.err
+
+
+@pytest.mark.parametrize("overlap", [1, 0.4])
+def test_patches_that_overlap_less_keep_an_even_scene_even_and_have_a_transpose(overlap):
+    grid = torch.rand(3, 4, 5, 5, dtype=torch.float64, generator=(seed := torch.Generator().manual_seed(0)))
+    placed = replace(PlacedGrid.over(grid / grid.sum((2, 3), keepdim=True), (50, 61)), overlap=overlap)
+    patches = Patches(placed, (50, 61))
+    scene, picture = (torch.rand(1, 1, *shape, dtype=grid.dtype, generator=seed) for shape in ((54, 65), (50, 61)))
+    np.testing.assert_allclose(patches.filtered(torch.ones_like(scene), patches.transfers), 1)
+    there, back = patches.filtered(scene, patches.transfers), patches.transposed(picture, patches.transfers.conj())
+    assert float((there * picture).sum()) == pytest.approx(float((back * scene).sum()))
