@@ -16,10 +16,7 @@ from .estimate.blur.candidates import Candidate
 from .estimate.input import Access, Input, window_of
 from .estimate.noise import camera
 from .estimate.noise.statistics import passband_of
-from .estimate.pixels.channels import are_unlike
 from .estimate.pixels.clipping import clipping_levels
-from .estimate.pixels.outliers import without_outliers
-from .estimate.pixels.tone import blurred_in_light
 from .estimate.search.blind import estimated_blurs, pyramid_of
 from .estimate.search.film import Keyframes
 from .estimate.search.subject import LEAST_SHARPNESS, sharpness_of, subject_odds
@@ -31,7 +28,6 @@ from .tensors import arrays
 AXIAL_RESOLUTION = 3.5  # a microscope's blur is about this many times longer than it is wide
 VARIES = "the blur varies across the frame; --save-kernel FILE.npz keeps all of its kernels"
 BY_COLOUR = "each colour has a blur of its own, and is restored under that; the one reported is typical of them"
-OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
 
 
 def plans_for(whole: Input, options: Options, progress: Progress, films: Sequence[Keyframes | None] = ()) -> list[Plan]:
@@ -84,29 +80,21 @@ def plans_under(source: Input, options: Options, candidates: Sequence[Candidate]
     clippings = clipping_levels(source, options.exact)
     counts_stars = main.family == "stars" and not (options.is_users_own or options.linear)
     photons = [options.fidelity == "poisson" or counts_stars] * count
-    valid, outliers, linear, apart = source.valid, [0] * count, [bool(options.linear)] * count, [False] * count
 
     may_look = source.access == Access.PIXELS and kernel[0, 0].numel() > 1 and not options.exact
     is_tested = may_look and not photons[0]
-    with torch.no_grad():
-        if is_tested and is_flat:
-            valid, outliers = without_outliers(pixels, valid, kernel if grid is None else None, clippings, source.like)
-        elif is_tested and not (options.is_users_own or options.linear):
-            photons = camera.has_photon_noise(pixels, valid, kernel)
-        if is_tested and options.linear is None and main.in_light is None:
-            linear = blurred_in_light(pixels, valid, options.field or kernel, source.tone, clippings)
-        if is_tested and pixels.shape[1] > 1 and not options.is_users_own:
-            apart = are_unlike(pixels, valid)
+    if is_tested and not (is_flat or options.is_users_own or options.linear):
+        with torch.no_grad():
+            photons = camera.has_photon_noise(pixels, source.valid, kernel)
 
     plans, spacing = [], spacing_of(source, kernel)
     notes = main.notes + (VARIES,) * (main.family != "given" and main.grid is not None)
     notes += (BY_COLOUR,) * (main.by_channel is not None)
     for n in range(count):
         one = slice(n, n + 1)
-        own = selected(source._replace(valid=valid if outliers[n] else source.valid), one)
         own_models = [
             selected(model, one)._replace(
-                tone=model.tone if candidate.in_light is not None else source.tone if linear[n] else None,
+                tone=model.tone if candidate.in_light is not None else source.tone if options.linear else None,
                 clipping=clippings[n],
                 spacing=spacing,
                 fidelity="poisson" if photons[n] else model.fidelity,
@@ -116,32 +104,11 @@ def plans_under(source: Input, options: Options, candidates: Sequence[Candidate]
         ]
         reported = main.reported.to(source.like)
         reported = selected(reported, one) if reported.ndim == pixels.ndim else reported
-        plan = Plan(
-            tuple(pixels.shape[1:]),
-            pixels.dtype,
-            tuple(own_models),
-            reported,
-            main.name,
-            main.description,
-            notes,
-            grid,
-            own.valid,
-            apart[n] or photons[n],
-            blend=main.blend,
-        )
-        if may_look and main.family == "given" and grid is None and not (is_flat and photons[0]):
-            plan = reconsidered(own, plan, options)
-        if is_tested and (hidden := _count(plan.valid, selected(source.valid, one))):
-            plan = replace(plan, notes=(*plan.notes, f"{hidden:,} {OUTLIERS}"))
-        plans.append(replace(plan, downscale=_downscale(own, plan.models)))
-    return plans
-
-
-def _count(kept: Tensor | None, given: Tensor | None) -> int:
-    """Of the pixels that were data, and no longer are."""
-    if kept is None or kept is given:
-        return 0
-    return int((~kept if given is None else given & ~kept).any(1).sum())
+        facts = reported, main.name, main.description, notes, grid, selected(source.valid, one), photons[n]
+        plans.append(Plan(tuple(pixels.shape[1:]), pixels.dtype, tuple(own_models), *facts, blend=main.blend))
+    if is_tested or (may_look and not is_flat):
+        plans = reconsidered(source, plans, options, main)
+    return [replace(plan, downscale=_downscale(source, plan.models)) for plan in plans]
 
 
 def spacing_of(source: Input, kernel: Tensor) -> tuple[float, ...]:

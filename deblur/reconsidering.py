@@ -1,4 +1,4 @@
-"""Under a kernel that the user gave: what else befell a picture, and is that kernel quite right?
+"""With the blur known: what else befell a picture, and is a kernel that the user gave quite right?
 
 Each test would fire on the cases of those before it, so their order matters: pixels, then the kernel, then the tones.
 """
@@ -6,16 +6,25 @@ Each test would fire on the cases of those before it, so their order matters: pi
 from dataclasses import replace
 
 import torch
+from torch import Tensor
 
 from .engine.mending import Flaws, mended
+from .engine.model import selected
 from .engine.options import Options
+from .estimate.blur.candidates import Candidate
 from .estimate.blur.variants import MISFIT, best_variant
 from .estimate.input import Input
+from .estimate.noise.statistics import noise_colour_of
+from .estimate.pixels.channels import are_unlike
 from .estimate.pixels.flaws import flickers, spoiling_of
-from .estimate.pixels.tone import best_curve, blurred_in_light
+from .estimate.pixels.outliers import suspects, without_outliers
+from .estimate.pixels.tone import tone_of
 from .estimate.search.sharpening import gentler
+from .judge.mixing import Blend
 from .plan import Plan
 
+WHITE = 0.25  # as `Statistics.noise_colour`, just over what chance gives
+OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
 STRIPED = "its rows or columns each have an offset, which is taken off; --exact skips this"
 UNEVEN = "some parts are noisier than the rest, and count for less; --exact skips this"
 FLICKERS = "its planes were lit unevenly, and are evened out; --exact skips this"
@@ -26,35 +35,86 @@ CURVED = (
 
 
 @torch.no_grad()
-def reconsidered(source: Input, plan: Plan, options: Options) -> Plan:
-    """For one picture. Ink is spared, and so are flat floats, whose solve is quicker than the tests."""
-    (given,), notes = plan.models, plan.notes
-    if source.pixels.ndim == 5 and flickers(source, given.kernel):
-        return replace(plan, flaws=Flaws(flickers=True), notes=(*notes, FLICKERS))
-    if source.pixels.ndim == 5 or source.white is None:
-        return plan
-    added, flaws, is_crushed, is_combed = spoiling_of(source, given.kernel, given.clipping)
-    valid = plan.valid if added is None else ~added if plan.valid is None else plan.valid & ~added
+def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candidate) -> list[Plan]:
+    count, is_flat = len(plans), source.pixels.ndim == 4
+    is_given = main.family == "given" and main.grid is None
+    doubted, suspected = [is_given] * count, [True] * count
+    if is_given and is_flat and source.white is None:
+        # The solve of floats is quicker than the tests, so a glance at the whole batch says which need them.
+        kernels = torch.cat(
+            [plan.models[0].kernel for plan in plans[: len(main.kernel) if main.kernel.ndim == 4 else 1]]
+        )
+        doubted, suspected = (
+            (noise_colour_of(source.pixels, source.valid, kernels) > WHITE).tolist(),
+            suspects(source).tolist(),
+        )
+    may_split = source.pixels.shape[1] > 1 and not (options.is_users_own or all(plan.splits_channels for plan in plans))
+    unlike, found = are_unlike(source.pixels, source.valid) if may_split else [False] * count, []
+    for n, plan in enumerate(plans):
+        own = selected(source, slice(n, n + 1))._replace(valid=plan.valid)
+        if doubted[n]:
+            plan = (_under_given if is_flat else _of_volume)(own, plan, options)
+        elif suspected[n] and is_flat:
+            plan = _under_guess(own, plan, options, main)
+        if plan.valid is not own.valid:
+            plan = replace(plan, notes=(*plan.notes, f"{_count(plan.valid, own.valid):,} {OUTLIERS}"))
+            unlike[n] = may_split and are_unlike(own.pixels, plan.valid)[0]
+        found.append(replace(plan, splits_channels=True) if unlike[n] else plan)
+    return found
+
+
+def _count(kept: Tensor | None, given: Tensor | None) -> int:
+    """Of the pixels that were data, and no longer are."""
+    return 0 if kept is None else int((~kept if given is None else given & ~kept).any(1).sum())
+
+
+def _of_volume(source: Input, plan: Plan, options: Options) -> Plan:
+    (given,) = plan.models
+    if flickers(source, given.kernel):
+        return replace(plan, flaws=Flaws(flickers=True), notes=(*plan.notes, FLICKERS))
+    return plan
+
+
+def _under_guess(source: Input, plan: Plan, options: Options, main: Candidate) -> Plan:
+    """The blur stays as it is."""
+    model, *others = plan.models
+    is_sure = plan.grid is None and main.family == "given"
+    valid = without_outliers(source, model.kernel if plan.grid is None else None, model.clipping, is_sure)
+    if options.linear is None and main.in_light is None:
+        model = model._replace(tone=tone_of(source._replace(valid=valid), model.field or model.kernel, model.clipping))
+    return replace(plan, models=(model, *others), valid=valid)
+
+
+def _under_given(source: Input, plan: Plan, options: Options) -> Plan:
+    (given,) = plan.models
+    valid, flaws, is_crushed, is_combed = spoiling_of(source, given.kernel, given.clipping)
     pixels = source.pixels if flaws is None else mended(source.pixels, valid, given.kernel, flaws)
-    model = given._replace(clips_at_black=is_crushed)
-    notes += () if flaws is None else (STRIPED if flaws.stripes else UNEVEN,)
 
     known = valid if not is_crushed else (pixels != 0) if valid is None else (pixels != 0) & valid
     kernel, doubt = given.kernel, COMBED * is_combed
     if not (doubt or kernel.requires_grad):
         kernel, doubt = best_variant(pixels, known, given.clipping, kernel)
 
-    curve = None
-    if options.linear is None and not options.is_users_own and doubt != MISFIT:
-        curve = best_curve(pixels, valid, kernel, source.tone, given.clipping)
-        if curve or is_crushed:  # a crushed 0 is no longer that of the light
-            model, notes = model._replace(tone=curve), notes + (CURVED,) * bool(curve)
-        elif kernel is not given.kernel or known is not plan.valid or flaws is not None:
-            (is_linear,) = blurred_in_light(pixels, known, kernel, source.tone, [given.clipping])
-            model = model._replace(tone=source.tone if is_linear else None)
-    if not (curve or doubt or flaws or options.is_users_own) and known is plan.valid:
+    tone, cause = given.tone, "" if flaws is None else STRIPED if flaws.stripes else UNEVEN
+    if options.linear is None:
+        seen = source._replace(pixels=pixels if cause == STRIPED else source.pixels, valid=valid)
+        tone = tone_of(seen, kernel, given.clipping, may_bend=doubt not in (MISFIT, COMBED))
+    is_curved = tone is not None and tone.bend is not None
+    if is_curved and cause == UNEVEN:  # which is the curve's doing
+        flaws, cause = None, ""
+    # A crushed 0 is no longer that of the light.
+    model = given._replace(
+        tone=tone if is_curved or options.linear or not is_crushed else None, clips_at_black=is_crushed
+    )
+    if not (is_curved or doubt or flaws or options.is_users_own) and known is plan.valid:
         kernel, doubt = gentler(source, model)
 
-    reported = plan.kernel if kernel is given.kernel else kernel[(0,) * (kernel.ndim - plan.kernel.ndim)]
-    models, notes = (model._replace(kernel=kernel),), notes + (doubt,) * bool(doubt)
-    return replace(plan, models=models, kernel=reported, notes=notes, valid=valid, flaws=flaws)
+    return replace(
+        plan,
+        models=(model._replace(kernel=kernel),),
+        kernel=plan.kernel if kernel is given.kernel else kernel[(0,) * (kernel.ndim - plan.kernel.ndim)],
+        notes=(*plan.notes, *filter(None, (cause, CURVED * is_curved, doubt))),
+        valid=valid,
+        flaws=flaws,
+        blend=Blend() if doubt == MISFIT else None,  # so that a wrong blur does not wreck the picture
+    )

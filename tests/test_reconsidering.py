@@ -7,7 +7,7 @@ from samples import as_jpeg, camera, in_light, photograph, printed, psnr, shake,
 from scipy import ndimage
 
 from bench.gains import case_of, gain
-from deblur import Plan, kernels, restore
+from deblur import Plan, examine, kernels, restore
 
 MOTION, DISK = kernels.motion(13, 30).numpy(), kernels.disk(4).numpy()
 
@@ -126,3 +126,32 @@ def test_a_bead_loses_its_neighbour_or_its_offset(margin, neighbour, cause):
     result = restore(torch.randint(99, (12, 24, 24), dtype=torch.uint8), bead, volume=True, iterations=1)
     assert cause in " ".join(result.notes)
     assert result.kernel.max() == pytest.approx(true.max(), rel=0.12)
+
+
+def test_a_far_too_large_kernel_does_not_wreck_the_picture():
+    sharp, blurred = photograph(camera(200), kernels.disk(2))
+    assert gain_of(restore(seen := to_bytes(blurred), kernels.disk(9)), sharp, seen) > -0.5
+
+
+def test_only_the_spoilt_floats_of_a_batch_are_changed():
+    ink = 0.4 * printed((shape := photograph(camera(260), HOOK)[1].shape), "DRAFT 7", 44, (30, 150))
+    (sharp, clean), (_, mirrored) = (photograph(camera(260), true, 0.005) for true in (HOOK, HOOK[::-1]))
+    batch = torch.tensor(np.stack([clean, mirrored, clean + ink * (1 - clean)])).float().view(3, 1, *shape)
+    plans = examine(batch, HOOK)
+    assert plans[0].notes == () and "mirrored" in plans[1].notes[0] and "stamp" in plans[2].notes[0]
+    for image in restore(batch, plan=plans).image:
+        assert psnr(image[0][ink == 0], sharp[ink == 0]) > psnr(clean, sharp) + 4
+
+
+def test_a_picture_of_many_tiles_has_its_watermark_found(monkeypatch):
+    monkeypatch.setattr("deblur.estimate.pixels.flaws.MOST_PIXELS", 100**2)
+    monkeypatch.setattr("deblur.estimate.pixels.outliers.TILE", 160)
+    sharp, blurred = photograph(camera(260), MOTION, 0.005)
+    ink = 0.35 * printed(blurred.shape, "DRAFT 7", 44, (30, 150))
+    assert gain_of(restore(seen := to_bytes(blurred + ink * (1 - blurred)), MOTION), sharp, seen, ink == 0) > 4
+
+
+@pytest.mark.parametrize(("kind", "is_curved"), [("spoilt, stretched galaxies", True), ("given, galaxies", False)])
+def test_a_stretch_is_told_from_photon_noise(kind, is_curved):
+    case = case_of(kind, 1)
+    assert gain(case) > 3 and ("stretch" in " ".join(examine(case.blurred, case.blur).notes)) == is_curved

@@ -145,6 +145,12 @@ def _film(rng: Generator) -> Case:
     return Case(np.stack([as_bytes(sharp)] * 4), frames, command=partial(through_command, axes="TYX"))
 
 
+def _noisy_film(rng: Generator) -> Case:
+    sharp, blurred = shot(scene_from(rng, 200), kernels.disk(2).numpy(), 0, rng)
+    frames = as_bytes(rng.normal(blurred, rng.uniform(0.02, 0.03), (3, *blurred.shape)))
+    return Case(np.stack([as_bytes(sharp)] * 3), frames, command=partial(through_command, axes="TYX"))
+
+
 def _optics(wavelength: float, finer: int = 1) -> np.ndarray:
     voxel, shape = np.divide(VOXEL, finer), [finer * (side - 1) + 1 for side in (9, 15, 15)]
     return kernels.widefield(1.0, wavelength, 1.33, tuple(voxel), (shape[0], shape[1], shape[2])).numpy()
@@ -172,6 +178,14 @@ def _finer_bead(rng: Generator) -> Case:
     return Case(*_specimen(_optics(wavelength), rng), command=run)
 
 
+def _poor_bead(rng: Generator) -> Case:
+    """It was cut from its stack with another beside it, or with no margin."""
+    kernel, margin = _optics(rng.uniform(0.45, 0.65)), int(rng.choice([0, 9]))
+    light = np.pad(kernel / kernel.max(), [(0, 0), (margin, margin), (margin, margin)])
+    light += rng.uniform(0.4, 0.7) * bool(margin) * np.roll(light, rng.integers(7, 10, 2), (1, 2))
+    return Case(*_specimen(kernel, rng), rng.poisson(100 + 2e4 * light), {"volume": True, "noise": "poisson"})
+
+
 def _hot_pixels(picture: np.ndarray, rng: Generator) -> np.ndarray:
     return np.where(rng.random(picture.shape) < 2e-4, 1, picture)
 
@@ -186,6 +200,20 @@ def _planet(rng: Generator) -> Case:
     pair = shot((1 - radii**2).clip(0) ** 0.25 * (0.5 + 0.3 * scene_from(rng)), kernel, 0.001, rng)
     sharp, blurred = ((65535 * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
     return Case(sharp, blurred, kernel)
+
+
+def _small_planet(rng: Generator) -> Case:
+    radii, surface = np.hypot(*(np.indices((200, 200)) - 100)) / rng.uniform(45, 70), scene_from(rng, 200)
+    scene = (1 - radii**2).clip(0) ** 0.25 * (0.6 + 0.08 * stats.zscore(surface, None))
+    pair = shot(scene, kernels.gaussian(21, rng.uniform(1.8, 3)).numpy(), 0.001, rng)
+    sharp, blurred = ((65535 * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
+    return Case(sharp, blurred)
+
+
+def _mildly_sharpened(rng: Generator) -> Case:
+    sharp, blurred = shot(scene_from(rng), kernel := kernels.gaussian(25, rng.uniform(2.8, 3.8)).numpy(), 0.005, rng)
+    detail = blurred - ndimage.gaussian_filter(blurred, rng.uniform(0.8, 1.5))
+    return Case(as_bytes(sharp), as_bytes(blurred + rng.uniform(0.4, 1) * detail), kernel)
 
 
 def _enlarged(rng: Generator) -> Case:
@@ -281,6 +309,7 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "given, heavy JPEG": (_JPEG, 16),
     "given, coarse grain": (plain(scene_from, _grain, 0), 16),
     "given, unsharp mask": (_SHARPENED, 16),
+    "given, mild mask on a wide blur": (_mildly_sharpened, 4),
     "given, halftone": (plain(scene_from, _halftone, 0), 8),
     "given, screenshot": (_SCREENSHOT, 8),
     "given, black line": (_black_line(_GREY), 8),
@@ -312,11 +341,15 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "unknown, colour fringes": (_fringes, 4),
     "unknown, coloured stars": (_coloured_stars, 3),
     "unknown, film": (_film, 3),
+    "unknown, noisy film": (_noisy_film, 4),
+    "unknown, small planet": (_small_planet, 4),
+    "unknown, mild mask on a wide blur": (unknown(_mildly_sharpened), 4),
     "unknown, slight shake": (_photographed(_shaken(6, 12, 0.3)), 4),
     "unknown, turning camera": (_photographed(_shaken(14, 26, 0.6)), 4),
     "unknown, night": (_photographed(_shaken(14, 26, 0.3), night=True), 4),
     "unknown, soft corners": (_photographed(_soft_corners), 4),
     "spoilt, flickering planes": (_flickering, 4),
+    "mistaken, poor bead": (_poor_bead, 4),
     **mishaps.KINDS,
     "good photograph": (_good, 12),
 }

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+import skimage.data
 import torch
 from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from deblur import kernels
+from deblur import kernels, restore
 from training.spreads import path
 
 from .cases import SIDE, Case, Kind, as_bytes, kernel_from, plain, scene_from, shot, unknown
@@ -80,9 +81,13 @@ def _stretched_sky(rng: Generator) -> Case:
     stars = (rng.random((SIDE, SIDE)) < 2e-3) * rng.pareto(1.5, (SIDE, SIDE))
     sky = (0.01 + 0.3 * ndimage.gaussian_filter(stars, 0.8) + 0.1 * scene_from(rng) ** 4).clip(0, 1)
     pair, middle = shot(sky, kernel := kernels.moffat(rng.uniform(3, 5), 3).numpy(), 7e-4, rng), rng.uniform(0.03, 0.1)
-    stretched = ((middle - 1) * one.clip(0, 1) / ((2 * middle - 1) * one.clip(0, 1) - middle) for one in pair)
-    sharp, blurred = ((65535 * one).round().astype(np.uint16) for one in stretched)
-    return Case(sharp, blurred, kernel)
+    return Case(_stretched(pair[0], middle), _stretched(pair[1], middle), kernel)
+
+
+def _stretched(light: np.ndarray, middle: float) -> np.ndarray:
+    """In 16 bits, with `middle` taken to half of white."""
+    light = light.clip(0, 1)
+    return (65535 * ((middle - 1) * light / ((2 * middle - 1) * light - middle))).round().astype(np.uint16)
 
 
 def _stray_value(rng: Generator) -> Case:
@@ -90,6 +95,39 @@ def _stray_value(rng: Generator) -> Case:
     y, x = rng.integers(20, 200, 2)
     sharp[y, x] = blurred[y, x] = -(10 ** rng.uniform(2, 5))
     return Case(sharp, blurred.astype(np.float32), kernel)
+
+
+def _sun(rng: Generator) -> Case:
+    scene, (y, x) = scene_from(rng).copy(), rng.integers(20, 60, 2)
+    scene[y : y + 6, x : x + 6] = 10 ** rng.uniform(3, 5)
+    sharp, blurred = shot(scene, kernel := kernel_from(rng), NOISE, rng)
+    far = np.s_[90:, 90:]  # the sun's own error would hide that of all else
+    seen = blurred.astype(np.float32)
+    return Case(sharp[far], seen[far], kernel, command=lambda part: restore(seen, kernel).image[far])
+
+
+def _galaxies(is_stretched: bool) -> Kind:
+    """A deep field under photon noise, which favours a curve too."""
+
+    def case(rng: Generator) -> Case:
+        (y, x), kernel = rng.integers(600, size=2), kernels.moffat(rng.uniform(3, 5), 3).numpy()
+        sky = 0.01 + 0.9 * (skimage.data.hubble_deep_field()[y : y + 260, x : x + 260].mean(2) / 255) ** 2.2
+        (sharp, light), middle = shot(sky, kernel, 0, rng), rng.uniform(0.03, 0.08) if is_stretched else 0.5
+        return Case(_stretched(sharp, middle), _stretched(rng.poisson(2e4 * light) / 2e4, middle), kernel)
+
+    return case
+
+
+def _in_floats(kind: Kind) -> Kind:
+    def case(rng: Generator) -> Case:
+        found = kind(rng)
+        return found._replace(sharp=found.sharp / 255, blurred=(found.blurred / 255).astype(np.float32))
+
+    return case
+
+
+def _strong_mask(picture: np.ndarray, rng: Generator) -> np.ndarray:
+    return picture + rng.uniform(1.5, 2.5) * (picture - ndimage.gaussian_filter(picture, rng.uniform(1.5, 2.5)))
 
 
 def _told(pair: Callable[[Generator], tuple[np.ndarray, np.ndarray]]) -> Kind:
@@ -110,6 +148,11 @@ def _too_large(rng: Generator) -> tuple[np.ndarray, np.ndarray]:
         return (kernels.disk(2 * size), kernels.gaussian(21, size), kernels.motion(7 * size, angle))[family]
 
     return kernel(size).numpy(), kernel(factor * size).numpy()
+
+
+def _far_too_large(rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    radius = rng.uniform(2, 4)
+    return kernels.disk(radius).numpy(), kernels.disk(radius * rng.uniform(2, 6)).numpy()
 
 
 def _turned(rng: Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -141,12 +184,19 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "spoilt, crushed blacks": (_after_the_blur(_black_point), 8),
     "spoilt, S curve": (_after_the_blur(_s_curve), 8),
     "spoilt, stretched sky": (_stretched_sky, 4),
+    "spoilt, stretched galaxies": (_galaxies(is_stretched=True), 4),
+    "given, galaxies": (_galaxies(is_stretched=False), 4),
+    "spoilt, strong unsharp mask": (plain(scene_from, _strong_mask, NOISE), 8),
+    "spoilt, sun": (_sun, 4),
+    "spoilt, watermark in floats": (_in_floats(_lettering(0.25, 0.5)), 4),
     "spoilt, stripes": (plain(scene_from, _stripes, NOISE), 8),
     "spoilt, noisy edge": (plain(scene_from, _noisy_edge, 0.003), 8),
     "spoilt, streaky noise": (plain(scene_from, _streaky_noise, 0.002), 8),
     "spoilt, combed rows": (plain(scene_from, _combed, NOISE), 4),
     "spoilt, stray value": (_stray_value, 4),
     "mistaken, too large": (_told(_too_large), 8),
+    "mistaken, far too large": (_told(_far_too_large), 4),
+    "mistaken, mirrored in floats": (_in_floats(_told(_mirrored)), 4),
     "mistaken, turned": (_told(_turned), 8),
     "mistaken, mirrored": (_told(_mirrored), 8),
     "mistaken, in the corners": (_told(_in_the_corners), 4),

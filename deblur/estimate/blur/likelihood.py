@@ -7,6 +7,7 @@ noise N is smooth but need not be white. Both are fitted anew for each kernel, b
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 
 import torch
 from torch import Tensor
@@ -21,6 +22,7 @@ FULLY_SAMPLED = 0.09  # cycles per pixel; higher frequencies are thinned out, so
 FIT_STEPS = 7
 SIGNAL_TERMS = 11
 KNOTS = (0, 0.05, 0.1, 0.15, 0.21, 0.28, 0.36, 0.45, 0.56)  # cycles per pixel
+ONSETS = 0.07, 0.2  # from which noise may differ by direction. In long streaks it does so early
 
 
 class Model:
@@ -53,9 +55,9 @@ class Model:
             (one, 0.0, 100.0),
         ]
         if free_noise:  # level at first, it may bend at each knot, and differ by direction
-            outer = radius**2 / (radius**2 + 0.04)
             terms += [((radius - knot).clamp_min(0), 0.0, 8.0 if knot else 4.0) for knot in KNOTS]
-            terms += [(outer**n * wave(2 * n * angle), 0.0, 1.0) for n in (1, 2) for wave in (torch.cos, torch.sin)]
+            for outer, n in product((radius**2 / (radius**2 + onset**2) for onset in ONSETS), (1, 2)):
+                terms += [(outer**n * wave(2 * n * angle), 0.0, 3.0) for wave in (torch.cos, torch.sin)]
         else:
             terms += [(radius - 0.4, 0.0, 5.0), ((radius - 0.4) ** 2, 0.0, 8.0), (octave, 0.0, 0.4)]
         self.everywhere = torch.stack([term for term, _, _ in terms], 1)

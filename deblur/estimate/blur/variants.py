@@ -15,6 +15,7 @@ from ...engine.canvas import Canvas
 from ...kernels.shapes import gaussian
 from ...tensors import fourier, patches
 from ...tensors.filters import padded, unit_sum
+from ..noise.spectrum import kurtosis_of
 from ..noise.statistics import passed_by
 from .likelihood import model_for, whittle_losses
 from .local_spectra import WRONG_LOSS
@@ -26,7 +27,10 @@ USUAL_TURN = 9  # degrees, by which an eye errs. A larger turn needs a larger le
 HALF_TURN_LEAD = 0.02  # of the total variation
 SCALES, TURNS = (0.64, 1.3), 15  # beyond these it is another blur, and only the user can say which
 HARMLESS = 0.96, 1.1  # scales at which little is lost, and which a tone curve can also feign
-MISFIT = "warning: the given blur does not seem to fit this picture; try without it"
+GRAINY = 4.0  # a kurtosis under which the fine detail is noise, which has 3, and not edges
+MISFIT = (
+    "warning: the given blur does not seem to fit this picture, so it is undone only where that helps; try without it"
+)
 MIRRORS: dict[str, Callable[[Tensor], Tensor]] = {
     "mirrored": lambda kernel: flipped(kernel, -2),
     "transposed": lambda kernel: kernel.mT,
@@ -68,7 +72,7 @@ def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, 
     # A plain blur that fits the crops better also shows that a kernel larger than they are is not in them.
     fits_none = loss > min(others[: len(plain)]) + WRONG_LOSS or (loss == least and not SCALES[0] < scale < SCALES[1])
     # Coloured noise, as JPEG's, may explain the picture better than any other kernel. But so would a sharp scene.
-    if (changes or fits_none) and others[0] <= min(loss, *others):
+    if (changes or fits_none) and others[0] <= min(loss, *others) and kurtosis_of(view.stored[None]) > GRAINY:
         return kernels, MISFIT
     if changes or fits_none:
         as_given, changed = losses(kernels, best, free_noise=True)

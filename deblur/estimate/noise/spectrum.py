@@ -24,8 +24,7 @@ def if_coloured(
     seems_coloured = colour > COLOURED
     tried = allowed if is_thorough else allowed & seems_coloured
     if tried.any():  # stars have a spectrum like grain's, but lie in few places
-        bends = sample.detach().mean(1, keepdim=True).diff(n=2, dim=-1).flatten(1).square()
-        tried = tried & (bends.square().mean(1) < MOST_KURTOSIS * bends.mean(1).square()).view_as(level)
+        tried = tried & (kurtosis_of(sample.detach().mean(1)) < MOST_KURTOSIS).view_as(level)
     if not tried.any():
         return level, None
     power, passed = (one.mean(1, keepdim=True) for one in (power, passed))
@@ -33,6 +32,12 @@ def if_coloured(
     is_coloured = tried & (seems_coloured | (raised > HIDDEN * level))
     weights = weights.where(is_coloured, 1)
     return torch.where(is_coloured & (raised > level), raised, level), weights if (weights < 1).any() else None
+
+
+def kurtosis_of(pictures: Tensor) -> Tensor:
+    """Of each one's second differences along its rows."""
+    bends = pictures.diff(n=2, dim=-1).flatten(1).square()
+    return bends.square().mean(1) / bends.mean(1).square()
 
 
 @torch.no_grad()

@@ -15,6 +15,14 @@ LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight
 NEAR_TOP, LEAST_PILE, MOST_PILE = 0.01, 6, 0.2
 
 
+def clipped_in(picture: Tensor, clipping: float | None) -> Tensor:
+    """(1, 1, H, W): in any channel."""
+    clipped = torch.zeros_like(picture[:, :1], dtype=torch.bool)
+    for plane in picture[0] if clipping is not None else []:
+        clipped |= plane.float() >= (clipping or torch.inf)
+    return clipped
+
+
 def clipping_levels(source: Input, exact: bool = False) -> list[float | None]:
     """For each picture; None where it is known that it does not clip, or it is to be taken as `exact`.
 

@@ -3,6 +3,8 @@
 The factors were chosen on the kinds "spoilt" and "given" of scripts/quality.py.
 """
 
+from functools import cached_property
+
 import torch
 from torch import Tensor
 
@@ -11,8 +13,12 @@ from ...engine.mending import CELL, by_pixel
 from ...tensors import fourier
 from ...tensors.filters import block_mean, inpainted, local_max, resized
 from ...tensors.units import thinned
+from .glare import sigma_of
 
 SMOOTHNESS, BROAD = 1e-3, 0.05  # of two bands: the narrow one is sure, but rings far, and the broad one tells where
+STEPS = 4, 8  # that fill in the border; and holes too
+SIGMAS, LEAST_JUMP = 6.0, 0.07  # a stark outlier passes this many robust sigmas, and this share of the range
+TYPICAL_JUMP = 0.2  # of what was added later; the outliers of a sharp scene lie mostly just over the least
 SEED, GROWTH = 6.0, 4.0  # times the noise's energy: at each seed, and round those
 STRONGEST, REACH = 0.08, 48  # of the greatest energy within so many pixels
 EDGE_LEAK = 0.01  # of the squared slope, which a sound picture's edges and stars leave
@@ -24,19 +30,63 @@ MUCH_BLACK, KINK = 0.1, 1.1  # of the pixels; and times the noise's energy, alon
 
 
 class StopBand:
-    def __init__(self, grey: Tensor, known: Tensor, kernel: Tensor, flat: Tensor | None = None) -> None:
+    def __init__(self, grey: Tensor, known: Tensor, kernel: Tensor, flat: Tensor) -> None:
         """`grey` is (1, 1, H, W), from about 0 to 1. `flat` pixels are clipped, and so have no noise."""
-        self._grey = grey if known.all() else inpainted(grey, known)
-        self._canvas = canvas = Canvas(self._grey, kernel)
-        self._band = canvas.unexplained(SMOOTHNESS * canvas.laplacian)
-        self._data, self._known = filled(canvas.data, 1 - canvas.embed(known), self._band, [None] * 8), known
-        self.residual = canvas.crop(fourier.filtered(self._data, self._band)) * known
-        live = thinned(known if flat is None else known * (1 - flat), 128**2) > 0
+        has_holes = not known.all()
+        self.grey, self.known, self.kernel = inpainted(grey, known) if has_holes else grey, known, kernel
+        self._canvas, self._flat = Canvas(self.grey, kernel), flat
+        self._band = self._canvas.unexplained(SMOOTHNESS * self._canvas.laplacian)
+        self._data = filled(self._canvas.data, 1 - self._canvas.embed(known), self._band, [None] * STEPS[has_holes])
+
+    def without(self, outliers: Tensor) -> "StopBand":
+        return StopBand(self.grey, self.known * (1 - outliers), self.kernel, self._flat)
+
+    @cached_property
+    def residual(self) -> Tensor:
+        return self._canvas.crop(fourier.filtered(self._data, self._band)) * self.known
+
+    @cached_property
+    def noise(self) -> Tensor:
+        """Its energy in the residual."""
+        live = thinned(self.known * (1 - self._flat), 128**2) > 0
         spread = thinned(self.residual, 128**2)[live].abs().median().nan_to_num(0) / 0.6745
-        self.noise = spread.square().clamp_min(LEAST_NOISE**2 * self._band.square().mean())
-        self.energy = _smoothed(self.residual.square()) / self.noise
-        slopes = sum(_smoothed(part.square()) for part in torch.gradient(self._grey, dim=(2, 3)))
-        self._excess = self.energy / (1 + EDGE_LEAK * slopes / self.noise)
+        return spread.square().clamp_min(LEAST_NOISE**2 * self._band.square().mean())
+
+    @cached_property
+    def energy(self) -> Tensor:
+        return _smoothed(self.residual.square()) / self.noise
+
+    @cached_property
+    def _excess(self) -> Tensor:
+        slopes = _smoothed(torch.hypot(*torch.gradient(self.grey, dim=(2, 3))).square())
+        return self.energy / (1 + EDGE_LEAK * slopes / self.noise)
+
+    def _jumps(self, smoothness: float) -> Tensor:
+        """In a broader band. The blur's own share is taken out, so that each is as large as what left it."""
+        band = self._canvas.unexplained(smoothness * self._canvas.laplacian)
+        return self._canvas.crop(fourier.filtered(self._data, band / band.mean().clamp_min(0.1))).abs()
+
+    @cached_property
+    def has_blocks(self) -> bool:
+        """JPEG leaves steps at every eighth row and column, which are neither stripes nor lettering."""
+
+        def excess(axis: int) -> float:
+            bends = self.grey.diff(n=3, dim=axis).abs().mean(5 - axis).flatten()
+            by_phase = bends[: len(bends) // 8 * 8].view(-1, 8).quantile(0.5, 0)
+            return float(by_phase.max() / (by_phase.min() + 1e-12))
+
+        return min(excess(2), excess(3)) > 1.5
+
+    def stark(self, excused: Tensor, must_stand_apart: bool = False) -> Tensor:
+        """Those of `added` that show under a kernel that is only a guess."""
+        jumps = self._jumps(10 * SMOOTHNESS)
+        floor, jumps = SIGMAS * sigma_of(jumps), jumps * self.known * (1 - excused)
+        least = floor.clamp_min(LEAST_JUMP)
+        found = (jumps > torch.maximum(least, 0.4 * local_max(jumps, 3))).to(jumps)
+        if must_stand_apart:  # a sharp subject, or a wrong kernel, leaves many more lesser ones
+            lesser = (jumps > torch.maximum(0.75 * floor, least / 2.5)) * (1 - local_max(found, 3))
+            found *= (lesser.sum() < 0.5 * found.sum()) & ((jumps * found).sum() > TYPICAL_JUMP * found.sum())
+        return local_max(found, 1)
 
     def added(self, excused: Tensor, plain: float) -> Tensor:
         """Lettering, seams and stray pixels, if some place has `plain` times the noise's energy.
@@ -46,12 +96,7 @@ class StopBand:
         excess = self._excess * (1 - excused)
         if plain and (excess / by_pixel(self._levels()[0], excess)).max() < plain:
             return torch.zeros_like(excess)
-        found = (excess > SEED).to(excess)
-        canvas = self._canvas
-        near = _smoothed(
-            canvas.crop(fourier.filtered(self._data, canvas.unexplained(BROAD * canvas.laplacian))).square()
-        )
-        near *= self._known
+        found, near = (excess > SEED).to(excess), _smoothed(self._jumps(BROAD).square()) * self.known
         raised = (
             (self.energy > GROWTH)
             * (near > STRONGEST * local_max(near * found.maximum(excused), REACH))
@@ -77,7 +122,7 @@ class StopBand:
 
     def _levels(self) -> tuple[Tensor, Tensor]:
         """Of the noise in each cell over the usual, and that. An edge is thin, but noise covers neighbouring cells."""
-        bends = self._grey.diff(n=2, dim=2).diff(n=2, dim=3).square()  # Immerkær's (1996), which does not ring
+        bends = self.grey.diff(n=2, dim=2).diff(n=2, dim=3).square()  # Immerkær's (1996), which does not ring
         cells = bends.unfold(2, CELL, CELL).unfold(3, CELL, CELL).flatten(4).quantile(0.4, 4) / (36 * 0.275)
         usual = cells[cells > 0].quantile(0.4).clamp_min(ROUNDING) if cells.any() else cells.new_ones(())
         return (local_max(-local_max(-cells, 1), 2) / usual).clamp_min(1), usual

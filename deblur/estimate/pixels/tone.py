@@ -1,4 +1,4 @@
-"""Whether the blur acted on the light, as in a camera, or on the stored values, as in an editor.
+"""The tone curve that came after the blur: none, as in an editor; the file's own, as in a camera; or one of a family.
 
 A blur leaves nothing but noise at its kernel's zeros. A tone curve that comes after it puts power there, near
 strong edges, in a pattern that the rest of the spectrum predicts. The test is whether the picture has that pattern.
@@ -10,36 +10,41 @@ import torch
 from torch import Tensor
 
 from ...engine.canvas import Canvas, filled
-from ...engine.model import selected
 from ...tensors import fourier, patches
 from ...tensors.colour import ToneCurve
 from ...tensors.filters import inpainted, local_max
 from ...tensors.varying import PlacedGrid
+from ..input import Input
 from ..noise.statistics import sampled
 
-STOP_SMOOTHNESS, PASS_SMOOTHNESS = 3e-4, 6e-3
+STOP_SMOOTHNESS, DEEP_SMOOTHNESS, PASS_SMOOTHNESS = 3e-4, 3e-5, 6e-3
 LEAST_LEAD = 0.05  # a tie goes to the stored values, since the wrong choice of light costs more
-WITHOUT_ZEROS = 0.125  # of the pattern, which an unsharp mask or a picture with no noise also leaves
+WITHOUT_ZEROS = 0.26  # of the pattern, which an unsharp mask or a picture with no noise also leaves
 DRAWN = 0.2  # of the pixels, in the middle of 5x5 equal ones
 CELL = 192  # pixels a side, over which a field's kernel is taken to hold
 LEAST_LEAD_UNDER_FIELD = -0.5  # a field is a camera's doing, and its changing zeros show the pattern poorly
 BOTH = 1.3  # a picture of only two tones, such as print, shows both patterns
 MOST_PIXELS, CURVE_PIXELS = 150_000, 70_000
-CURVE_LEAD = 0.1  # nats a pixel, over no curve and over the file's own
+PHOTON_SHARES = 0.0, 0.1, 0.4, 1.5, 8.0  # of the variance at the mean light, over that at the darkest
+CURVE_LEAD, PLAIN_LEAD = 0.015, 0.05  # nats a pixel: over what chance gives, and over what JPEG mostly does
 
 
-def blurred_in_light(
-    batch: Tensor, valid: Tensor | None, blur: Tensor | PlacedGrid, tone: ToneCurve, clippings: list[float | None]
-) -> list[bool]:
-    found = []
-    for n, clipping in enumerate(clippings):
-        picture, known, own = batch[n : n + 1], selected(valid, slice(n, n + 1)), selected(blur, slice(n, n + 1))
-        if isinstance(own, PlacedGrid):
-            leads = [lead_of_light(*cell, tone, clipping) for cell in _cells(picture, known, own)]
-            found.append(sum(leads) / len(leads) > LEAST_LEAD_UNDER_FIELD)
-        else:
-            found.append(lead_of_light(picture, known, own, tone, clipping) > LEAST_LEAD)
-    return found
+def tone_of(
+    source: Input, blur: Tensor | PlacedGrid, clipping: float | None, may_bend: bool = False
+) -> ToneCurve | None:
+    """Of one picture. Only under a kernel that is right can an editor's curve be told, and it `may_bend`."""
+    picture, valid, tone = source.pixels, source.valid, source.tone
+    if isinstance(blur, PlacedGrid):
+        leads = [lead_of_light(*cell, tone, clipping) for cell in _cells(picture, valid, blur)]
+        return tone if sum(leads) / len(leads) > LEAST_LEAD_UNDER_FIELD else None
+    if may_bend and (likeliest := _likeliest(picture, valid, blur, tone, clipping)) is not None:
+        curve, over_none, over_own = likeliest
+        pattern = lead_of_light(picture, valid, blur, curve, clipping)
+        # Where no pattern can be read, the likelihood is enough in 16 bits, which have not been through JPEG.
+        is_enough = pattern == 0 and tone.white > 255 and over_own > 0
+        if is_enough or (min(over_none, over_own) > PLAIN_LEAD and pattern > LEAST_LEAD):
+            return curve
+    return tone if lead_of_light(picture, valid, blur, tone, clipping) > LEAST_LEAD else None
 
 
 def _cells(picture: Tensor, valid: Tensor | None, field: PlacedGrid) -> list[tuple[Tensor, Tensor | None, Tensor]]:
@@ -74,7 +79,9 @@ def lead_of_light(
         known = sampled(valid, kernel)[0].transpose(0, 1).to(kernel)[busiest]
         stored, usable = inpainted(stored, known), usable * known
     canvas = Canvas(stored, kernel)
-    stop_band = canvas.unexplained(STOP_SMOOTHNESS * canvas.laplacian)
+    # Without zeros, the scene itself leaks into the stop band's rim, and dark lines there feign the pattern.
+    has_zeros = _has_zeros(canvas.blur.power)
+    stop_band = canvas.unexplained((STOP_SMOOTHNESS if has_zeros else DEEP_SMOOTHNESS) * canvas.laplacian)
     data = filled(canvas.data, 1 - canvas.observed, stop_band, [None] * 3)
     band = stop_band * torch.exp(-canvas.laplacian)  # the highest frequencies hold only noise
     pass_band = 1 - canvas.unexplained(PASS_SMOOTHNESS * canvas.laplacian)
@@ -89,13 +96,11 @@ def lead_of_light(
         return float((weights * fourier.filtered(values, band)).sum() / ((weights * predicted).sum() + 1e-20))
 
     light = filled(tone.to_light(canvas.data), 1 - canvas.observed, stop_band, [None] * 3)
-    for_light = share(data, tone.to_light, slope, weights * slope**3)
+    for_light = share(data, tone.to_light, slope, weights * slope**3 if has_zeros else weights)
     for_stored = share(light, tone.to_stored, 1 / slope, weights)
-    if for_light + for_stored > BOTH:
-        return 0.0
     # Without zeros among the frequencies that pass, as under a Gaussian, the converse is found in every picture.
-    if _has_zeros(canvas.blur.power):
-        return for_light - for_stored
+    if has_zeros:
+        return 0.0 if for_light + for_stored > BOTH else for_light - for_stored
     # Then the pattern is weak evidence, and sixteen bits more often hold a sensor's linear counts than a tone curve.
     # So do drawings, such as a screenshot, whose flat parts show that no camera took them.
     is_drawn = (local_max(stored, 2) == -local_max(-stored, 2)).mul(usable).mean() > DRAWN
@@ -108,10 +113,10 @@ def _has_zeros(power: Tensor) -> bool:
     return any(bool((line - line.cummin(0).values).max() > 1e-3) for line in lines) or bool(power[..., -1].max() > 0.01)
 
 
-def best_curve(
+def _likeliest(
     picture: Tensor, valid: Tensor | None, kernel: Tensor, tone: ToneCurve, clipping: float | None
-) -> ToneCurve | None:
-    """Of one picture: the curve of `ToneCurve.bend` under which the stop band is likeliest, if that is plain to see."""
+) -> tuple[ToneCurve, float, float] | None:
+    """The curve of `ToneCurve.bend` that leaves the likeliest stop band, and its leads over none and over `tone`."""
     if min(picture.shape[2:]) < 4 * patches.SMALLEST_SIDE:
         return None
     stored = sampled(picture, kernel)[0].transpose(0, 1).to(kernel)
@@ -121,18 +126,23 @@ def best_curve(
     usable = (stored > 0) & (stored < (clipping or torch.inf))
     if valid is not None:
         usable &= sampled(valid, kernel)[0].all(0)[:, None].to(usable.device)[busiest]
-    canvas, share = Canvas(inpainted(stored, usable.to(stored)) / tone.white, kernel), stored / tone.white
+    canvas = Canvas(inpainted(stored, usable.to(stored)) / tone.white, kernel)
     band, unknown = canvas.unexplained(STOP_SMOOTHNESS * canvas.laplacian), 1 - canvas.embed(usable.to(stored))
     lamps = canvas.embed((stored >= (clipping or torch.inf)).to(stored))
     judged = (1 - local_max(unknown, 3)) * (1 - local_max(lamps, max(kernel.shape[2:])))
     if judged.sum() < 0.3 * usable.numel():
         return None
+    places = judged.flatten().nonzero()[:, 0]
+    shares = canvas.data.flatten()[places]
 
     def loss(curve: ToneCurve | None) -> float:
         light = canvas.data if curve is None else curve.to_light(canvas.data)
-        residual = fourier.filtered(filled(light, unknown, band, [None] * 2), band) * judged
-        logs = 0 if curve is None else (canvas.embed(curve.slope(share).clamp_min(1e-6).log()) * judged).sum()
-        return float(residual.square().sum().log() / 2 - logs / judged.sum())
+        squares = fourier.filtered(filled(light, unknown, band, [None] * 2), band).flatten()[places].square()
+        # Noise that grows with the light would also favour a curve, so each may have some of that.
+        excess = (light := light.flatten()[places]) - light.min()
+        variances = 1 + excess / (excess.mean() + 1e-12) * excess.new_tensor(PHOTON_SHARES)[:, None]
+        losses = ((squares / variances).mean(1).log() + variances.log().mean(1)) / 2
+        return float(losses.min() - (0 if curve is None else curve.slope(shares).clamp_min(1e-6).log().mean()))
 
     tried: dict[tuple[float, float], float] = {(0.0, 0.0): loss(None)}
     bend = 0.0, 0.0
@@ -140,10 +150,9 @@ def best_curve(
         for near in ((bend[0] + a * step, bend[1] + b * step) for a, b in ((1, 0), (-1, 0), (0, 1), (0, -1), (-1, -1))):
             tried[near] = tried[near] if near in tried else loss(ToneCurve(1.0, bend=near))
         bend = min(tried, key=tried.__getitem__)
-        if tried[bend] > tried[0, 0] - CURVE_LEAD / 4:
+        if tried[bend] > tried[0, 0] - CURVE_LEAD / 3:
             return None
-    curve, lead = ToneCurve(tone.white, bend=bend), tried[0, 0] - tried[bend]
-    # Noise that grows with the light also favours a curve. But it leaves no pattern, and never stretches the shadows.
-    if lead > CURVE_LEAD and tried[bend] < loss(tone._replace(white=1.0)) - CURVE_LEAD:
-        return curve if lead_of_light(picture, valid, kernel, curve, clipping) > LEAST_LEAD else None
-    return curve if lead > CURVE_LEAD / 2 and bend[0] >= 0 > bend[1] and tone.white > 255 else None
+    # S curves and stretches hold the highlights back. It is clipped lamps that suggest the opposite.
+    if tried[bend] > tried[0, 0] - CURVE_LEAD or bend[1] >= 0:
+        return None
+    return ToneCurve(tone.white, bend=bend), tried[0, 0] - tried[bend], loss(tone._replace(white=1.0)) - tried[bend]

@@ -27,7 +27,7 @@ from ..blur.candidates import Candidate
 from ..input import Input
 from ..noise.measuring import measured
 from ..noise.spectrum import COLOURED
-from ..pixels.outliers import clipped_in
+from ..pixels.clipping import clipped_in
 from ..pixels.tone import LEAST_LEAD, lead_of_light
 
 CROP = 192  # pixels a side, at the scale at which a candidate is judged

@@ -1,0 +1,54 @@
+"""A picture as grey over the range of most of its pixels, and the few values that lie far beyond that."""
+
+import torch
+from torch import Tensor
+
+from ...tensors.filters import inpainted, local_max
+from ...tensors.units import thinned
+
+ROWS = 1024  # that are converted at a time
+GLARE = 200  # times the range of the rest. From about there, `LEAST_NOISE` of the contrast passes the true noise
+SCENE = 20  # times the noise, which the rest must span. On a blank sky, the bright pixels are the picture
+
+
+def grey_of(batch: Tensor, valid: Tensor | None, like: Tensor) -> Tensor:
+    """From about 0 to 1. The range is that of most pixels, so that a hot one does not set it."""
+    grey = batch[:, :1].to(like, copy=True)
+    for plane in batch[:, 1:].split(1, 1) if batch.shape[1] > 1 else ():
+        for sums, rows in zip(grey.split(ROWS, 2), plane.split(ROWS, 2), strict=True):
+            sums += rows.to(like)
+    if valid is not None:
+        known = valid.all(1, keepdim=True).to(like.device)
+        grey = inpainted(grey.masked_fill_(~known, 0), known.to(like))
+    ordered = thinned(grey, 64**2).flatten(1).sort().values
+    low, high = (ordered[:, int(share * (ordered.shape[1] - 1))].view(-1, 1, 1, 1) for share in (0.003, 0.997))
+    return grey.sub_(low).div_(torch.where(high > low, high - low, torch.inf)).float()
+
+
+def may_glare(grey: Tensor) -> Tensor:
+    """A quick look at each picture."""
+    (low, high), rows = _range_of(grey), grey.flatten(1)
+    return rows.amax(1) - rows.amin(1) > 3 * (high - low).flatten()  # `aminmax` along an axis is 20 times slower
+
+
+def glare_in(grey: Tensor, reach: int) -> Tensor | None:
+    """A sun, or a stray value, so far beyond the rest of the scene that this would drown in its rings."""
+    if not may_glare(grey).any():
+        return None
+    low, high = _range_of(grey)
+    span, beyond = high - low, torch.maximum(grey - high, low - grey)
+    is_scene = span > SCENE * sigma_of(grey.diff(dim=3).abs()).clamp_min(1e-12)
+    is_spike = (beyond > 2 * span) & (local_max(-local_max(-beyond, 1), 1) <= 0)  # which no blur leaves
+    glare = local_max(beyond > GLARE * span, reach) & (beyond > span)
+    glare = torch.where(is_scene, glare | is_spike, glare & is_spike)
+    return glare if glare.any() else None
+
+
+def sigma_of(sizes: Tensor) -> Tensor:
+    """Of each picture's noise, from the median of some of its absolute values."""
+    return thinned(sizes, 48**2).flatten(1).quantile(0.5, 1, interpolation="lower").view(-1, 1, 1, 1) / 0.6745
+
+
+def _range_of(grey: Tensor) -> Tensor:
+    sample = thinned(grey, 32**2).flatten(1)
+    return sample.quantile(sample.new_tensor([0.02, 0.98]), 1).view(2, -1, 1, 1, 1)
