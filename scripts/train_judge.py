@@ -1,4 +1,4 @@
-"""Train one of the judge's three networks on folders of sharp pictures. Run the same command again to resume."""
+"""Train one of the judge's four networks on folders of sharp pictures. Run the same command again to resume."""
 
 import sys
 from pathlib import Path

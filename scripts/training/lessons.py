@@ -111,17 +111,19 @@ def halo_example(album: Album, rng: Generator) -> np.ndarray:
     if rng.random() < 0.6:
         camera = Camera(
             1,
-            noise=log_uniform(rng, 0.001, 0.03),
+            noise=log_uniform(rng, 0.002, 0.06) / (1 + amount),  # or else strong grain would give a mask away
             demosaicing=camera.demosaicing * (rng.random() < 0.3),
             sharpening=(amount, radius),
         )
     shot = album.shot(rng, SIDE - 64, spread, uneven=False, camera=camera)
+    black = rng.uniform(0, 0.35) * int(shot.blurred.max()) * (rng.random() < 0.2)  # a cut there also leaves dark rims
+    seen = ((shot.blurred - black).clip(0) * (255 / (255 - black))).round().astype(np.uint8)
     kernel = spread._replace(points=scale * spread.points, softness=scale * spread.softness).kernel()
     image = restore(
-        shot.blurred, kernel, iterations=QUICK["l2"], linear=camera.gamma > 1 and rng.random() < 0.8, exact=True
+        seen, kernel, iterations=QUICK["l2"], linear=camera.gamma > 1 and rng.random() < 0.8, exact=True
     ).image
     logs = log_gains(torch.tensor(amount), torch.tensor(radius)).tolist()
-    return np.stack([shot.blurred, image, *(np.full_like(image, round(LOG_UNIT * one)) for one in logs)])
+    return np.stack([seen, image, *(np.full_like(image, round(LOG_UNIT * one)) for one in logs)])
 
 
 def halo_loss(weights: Weights, layers: Tensor) -> tuple[Tensor, Tensor]:

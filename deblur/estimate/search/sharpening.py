@@ -8,18 +8,21 @@ from ...engine.model import Model
 from ...judge.halos import log_gains
 from ...kernels.shapes import gaussian
 from ...tensors.filters import padded
+from ...tensors.units import thinned
 from ..blur.candidates import Candidate
 from ..blur.variants import warped
 from ..input import Input
+from ..pixels.stop_band import MUCH_BLACK
 from .scoring import Scorer
 
 AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
-PLAIN_AMOUNT = 0.55  # as the network reads it. About 1 in 50 simulated pictures with no mask reads more
+# As the network reads it, with the judge and without. Both were chosen on 400 simulated pictures.
+LEAST_AMOUNT, PLAIN_AMOUNT = 0.6, 1.1
 NARROWER = 0.85  # the spectrum cannot tell so small an error in a blur that has no zeros
 SHARPENED = "it seems to have been sharpened after the blur, so that is undone too; --exact skips this"
 TOO_WIDE = f"the given blur seems too wide, so it is scaled by {NARROWER}; --exact keeps it"
 SUSPECT = 0.85  # the judge's confidence, under which another kernel is tried
-LEAST_TRUST = 0.12  # a rise of the confidence, under which the two are too alike to tell
+MASK_TRUST, LEAST_TRUST = 0.03, 0.12  # rises of the confidence, under which two kernels are too alike to tell
 SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
 
 
@@ -28,6 +31,8 @@ def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
     kernel, pixels = model.kernel, source.pixels
     if pixels.dtype.itemsize > 1 or min(pixels.shape[2:]) < SMALLEST_SIDE or max(kernel.shape) > LONGEST:
         return kernel, ""
+    if (thinned(pixels) == 0).float().mean() > MUCH_BLACK:  # whose rims read as halos
+        return kernel, ""
     scorer = Scorer(source, model.clipping, model.tone is not None)
 
     def candidate(taps: Tensor) -> Candidate:
@@ -35,17 +40,17 @@ def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
 
     per_amount = log_gains(torch.ones((), device="cpu"), torch.tensor(RADIUS, device="cpu")).expm1()
     amount = float((scorer.mask_gains(candidate(kernel)).cpu().expm1() / per_amount).mean())
+    masked = with_mask(kernel, min(max(amount, AMOUNT), 2 * AMOUNT))
     if amount > PLAIN_AMOUNT:
-        return with_mask(kernel, min(max(amount, AMOUNT), 2 * AMOUNT)), SHARPENED
+        return masked, SHARPENED
     (plain,) = scorer.scores([candidate(kernel)])
+    if amount > LEAST_AMOUNT and scorer.scores([candidate(masked)])[0].confidence > plain.confidence + MASK_TRUST:
+        return masked, SHARPENED
     if plain.confidence >= SUSPECT:
         return kernel, ""
-    other, cause = (
-        (with_mask(kernel), SHARPENED) if amount > PLAIN_AMOUNT / 2 else (warped(kernel, NARROWER, 0), TOO_WIDE)
-    )
-    (score,) = scorer.scores([candidate(other)])
+    (score,) = scorer.scores([candidate(narrower := warped(kernel, NARROWER, 0))])
     is_better = score.gain > max(plain.gain, 0) and score.confidence > plain.confidence + LEAST_TRUST
-    return (other, cause) if is_better else (kernel, "")
+    return (narrower, TOO_WIDE) if is_better else (kernel, "")
 
 
 def with_mask(kernels: Tensor, amount: float = AMOUNT) -> Tensor:
