@@ -14,7 +14,7 @@ from deblur.engine.schedules import SCHEDULES
 from deblur.estimate.blur.parametric import fitted_blurs
 from deblur.estimate.blur.proposals import shakes
 from deblur.estimate.blur.pyramid import Pyramid
-from deblur.estimate.field.streaks import streak_fields
+from deblur.estimate.field.streaks import Streaks
 from deblur.estimate.field.turn import turn_from_rest, turn_near
 from deblur.estimate.noise.measuring import measured
 from deblur.estimate.pixels.clipping import clipping_levels
@@ -49,7 +49,7 @@ def trial(album: Album, rng: Generator) -> np.ndarray:
     elif kind > 1 - STREAKED_SHARE:  # half of them by day, when the marks that pass for streaks are something else
         spread = spread if rng.random() < 0.4 else path(rng, log_uniform(rng, 6, 45))
         shot = album.shot(rng, STREAKED_SIDE, spread, lighting=rng.uniform(0.8, 1) if rng.random() < 0.5 else None)
-        blurs = [*map(Field, streak_fields(_pyramid(shot))[-1:]), path(rng, log_uniform(rng, 8, 45)).kernel()]
+        blurs = [*map(Field, Streaks(_pyramid(shot)).fields()[-1:]), path(rng, log_uniform(rng, 8, 45)).kernel()]
         blurs[:0] = [_guess(shot.spreads[0], rng) for _ in range(CANDIDATES - len(blurs))]
     else:
         shot = album.shot(rng, SIDE + 64 * (spread.size > 10), spread)
@@ -102,7 +102,7 @@ def _searched(shot: Shot, with_fields: bool) -> list[np.ndarray | Field]:
     if with_fields:
         return [
             kernel.numpy(),
-            *map(Field, turn_from_rest(pyramid) + turn_near(pyramid, kernel) + streak_fields(pyramid)),
+            *map(Field, turn_from_rest(pyramid) + turn_near(pyramid, kernel) + Streaks(pyramid).fields()),
         ]
     fits = [one.kernel.numpy() for one in fitted_blurs([pyramid])[0]]
     return [kernel.numpy(), rough.numpy(), *fits[:1]]

@@ -14,7 +14,7 @@ from deblur.engine.fidelities import LogRatio
 from deblur.engine.shadows import above_black
 from deblur.estimate.blur.candidates import Candidate
 from deblur.estimate.blur.pyramid import Pyramid
-from deblur.estimate.field.streaks import streak_fields
+from deblur.estimate.field.streaks import Streaks
 
 
 def night(side=200):
@@ -77,7 +77,7 @@ def test_faint_marks_are_no_lamps():
     ramp = np.linspace(0, 1, 300)
     for height, count in (0.2, 0), (2, 2):
         picture = torch.tensor(ramp + height * marks).float()[None, None]
-        assert len(streak_fields(Pyramid(picture, None, None, None, picture.device))) == count
+        assert len(Streaks(Pyramid(picture, None, None, None, picture.device)).fields()) == count
 
 
 def test_a_larger_strength_is_smoother():

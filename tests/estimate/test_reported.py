@@ -8,6 +8,7 @@ import torch
 from samples import astronaut, camera, photograph, printed, psnr, to_bytes
 from scipy import ndimage
 
+from bench.gains import case_of
 from bench.kinds import KINDS
 from deblur import kernels, restore
 from deblur.accept import accept
@@ -131,3 +132,15 @@ def test_print_does_not_hide_the_width_of_a_gaussian():
     page = 0.95 - 0.85 * printed((260, 260), "Inbox    12 new items\n" * 9, 15, (20, 20))
     blur = restore(to_bytes(photograph(page, kernels.gaussian(15, 2), 0)[1]), iterations=1).blur
     assert blur.startswith("gaussian") and float(blur.split(",")[1]) == pytest.approx(2, rel=0.12)
+
+
+def test_noise_in_long_streaks_is_not_raised_and_is_no_misfit():
+    sharp, blurred = photograph(camera(256), kernel := kernels.disk(4), 0)
+    streaks = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(blurred.shape), (0.4, 3.5))
+    result = restore(seen := to_bytes(blurred + 0.02 * streaks / streaks.std()), kernel)
+    assert psnr(result.image / 255, sharp) > psnr(seen / 255, sharp) + 2 and result.notes == ()
+
+
+def test_a_soft_noisy_wall_gets_no_long_tail():
+    result = restore(case_of("unknown, noisy film", 4).blurred[0], iterations=1)
+    assert max(result.plan.models[0].kernel.shape) < 20

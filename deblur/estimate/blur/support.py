@@ -6,8 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import affine_grid, grid_sample, pad
 
+from ...tensors import fourier
 from ...tensors.filters import local_max, padded, unit_sum
 
+HEAVY = 0.25  # of the peak
 NOISE_CUT, PEAK_CUT = 2.5, 0.05  # a tap counts above this many times the fit's noise, and this share of its peak
 RIDGE_CUT = 0.25  # of that share, for a thin line
 LEAST_ISLAND = 0.02  # of the kernel's weight
@@ -112,3 +114,11 @@ def trimmed(kernel: Tensor) -> Tensor:
     (down, across), middle = reaches(kernel), kernel.shape[-1] // 2
     kernel = kernel[:, :, middle - down : middle + down + 1, middle - across : middle + across + 1]
     return unit_sum(kernel * (kernel > 1e-4 * kernel.max()))[0, 0]
+
+
+def centred(kernel: Tensor) -> Tensor:
+    """One kernel (h, w), with its heavy taps centred exactly. A phase ramp keeps it crisp, but leaves negative taps."""
+    kernel = padded(kernel, shape := (max(kernel.shape) + 4 | 1,) * 2)
+    heavy = unit_sum(kernel * (local_max(kernel[None, None], 1)[0, 0] > HEAVY * kernel.max()), 2)
+    down, across = torch.stack([heavy.sum(1), heavy.sum(0)]) @ offsets(kernel)
+    return fourier.filtered(kernel, fourier.shift(-down, -across, shape))

@@ -1,6 +1,7 @@
 """The streak that a small lamp draws at night is the kernel itself (Hu, Cho, Wang and Yang 2014)."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -8,8 +9,10 @@ from scipy import ndimage
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ...kernels.shapes import length_of
 from ...tensors import fourier
 from ...tensors.filters import padded, unit_sum
+from ...tensors.units import thinned
 from ..blur import support
 from ..blur.pyramid import Pyramid
 from . import poses
@@ -22,23 +25,38 @@ FEWEST, MOST = 3, 20
 ALIKE = 0.72  # as a correlation
 # In standard deviations of the light. Marks such as mortar stood out by up to 1.2, and lamps at night by 1.5 to 12.
 FAINTEST = 1.4
+PLAIN_COUNT, PLAIN_LENGTH = 7, 20  # of marks so long, in pixels, the good photographs that were tried had up to 3
+NIGHT = 0.25  # of white, for the median
 FOOT = 0.15  # of a streak's peak, down to which it is followed
 
 
-def streak_fields(pyramid: Pyramid) -> list[Tensor]:
-    """As `kernels.Field` takes them: the turn that the streaks show, and the same with the spectrum's weights."""
-    if (found := _streaks(pyramid)) is None:
-        return []
-    kernels, places, level = found
-    zoom = min(2**-0.5, 2 * poses.MOST_REACH[1] / kernels.shape[-1])
-    start = pad(poses.of_kernel(kernels[0, 0], zoom), (0, 0, 0, 0, 3, 3))
-    fitted, pixel = (
-        fitted_to_kernels(support.resampled(kernels, kernels.shape[-1], zoom), places, start),
-        2**level / zoom,
-    )
-    # Edges are of no help here, since a streak would pass for a sharp line.
-    polished = fitted_to_spectra(pyramid.reduced(pixel), fitted)
-    return [traced(one, pyramid.shape(0)).grid(pixel, pyramid.shape(0)) for one in (fitted, polished)]
+class Streaks:
+    def __init__(self, pyramid: Pyramid) -> None:
+        self._pyramid = pyramid
+
+    @cached_property
+    def _found(self) -> tuple[Tensor, Tensor, int] | None:
+        return _streaks(self._pyramid)
+
+    @property
+    def are_plain(self) -> bool:
+        """Many long ones in the dark are the blur itself, though they look crisp and the spectrum hides them."""
+        picture, clipping = self._pyramid.picture, self._pyramid.clipping
+        if clipping is None or thinned(picture, 64**2).float().median() > NIGHT * clipping or self._found is None:
+            return False
+        return len(self._found[0]) >= PLAIN_COUNT and length_of(self._found[0][0]) > PLAIN_LENGTH
+
+    def fields(self) -> list[Tensor]:
+        """As `kernels.Field` takes them: the turn that they show, and the same with the spectrum's weights."""
+        if self._found is None:
+            return []
+        (kernels, places, level), frame = self._found, self._pyramid.shape(0)
+        zoom = min(2**-0.5, 2 * poses.MOST_REACH[1] / kernels.shape[-1])
+        start, pixel = pad(poses.of_kernel(kernels[0, 0], zoom), (0, 0, 0, 0, 3, 3)), 2**level / zoom
+        fitted = fitted_to_kernels(support.resampled(kernels, kernels.shape[-1], zoom), places, start)
+        # Edges are of no help here, since a streak would pass for a sharp line.
+        polished = fitted_to_spectra(self._pyramid.reduced(pixel), fitted)
+        return [traced(one, frame).grid(pixel, frame) for one in (fitted, polished)]
 
 
 def _streaks(pyramid: Pyramid) -> tuple[Tensor, Tensor, int] | None:

@@ -17,6 +17,7 @@ from ..blur.candidates import Candidate
 from ..blur.pyramid import Pyramid
 from ..blur.smear import SMEARED, Smear
 from ..blur.stars import star_blur
+from ..field.streaks import Streaks
 from ..input import Input
 from ..pixels.clipping import clipping_levels
 from ..pixels.outliers import without_outliers
@@ -24,9 +25,9 @@ from .film import Keyframes, shared
 from .proposers import searched
 from .scoring import Scorer
 from .state import Search
-from .subject import sharpness_of, subject_odds
+from .subject import is_streaked, sharpness_of, subject_odds
 
-SHARP_ODDS = 2.0  # the log odds of a sharp subject, past which only a smeared frame is searched
+SHARP_ODDS = 2.0  # the log odds of a sharp subject, past which only a smeared or streaked frame is searched
 SHARP = "it is sharp, or has a sharp subject; --blur defocus undoes depth of field, --region a subject that moved"
 FLAT = "it is too small or too blank to tell"
 
@@ -64,7 +65,7 @@ def estimated_blurs(
 def pyramid_of(source: Input, options: Options, clipping: float | None) -> Pyramid | None:
     """Of one picture, less its outliers. None where it is too small or too flat to tell anything."""
     pixels, valid = source.pixels, source.valid
-    valid = valid if options.exact else without_outliers(pixels, valid, None, [clipping], source.like)[0]
+    valid = valid if options.exact else without_outliers(source, None, clipping, is_sure=False)
     tone = None if options.linear is False or (options.exact and not options.linear) else source.tone
     pyramid = Pyramid(pixels, valid, tone, clipping, source.like.device)
     return None if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat else pyramid
@@ -91,7 +92,7 @@ def _opened(
         is_open = options.sought == "auto" and options.region is None
         odds = subject_odds(pyramid) if is_open else -math.inf
         sharpness = sharpness_of(pyramid, odds) if is_open else None
-        if odds > SHARP_ODDS and Smear(pyramid).common < SMEARED:
+        if odds > SHARP_ODDS and Smear(pyramid).common < SMEARED and not is_streaked(pyramid, Streaks(pyramid)):
             return [Candidate.none(SHARP)], sharpness
         linear = options.linear if pyramid.tone is not None else False
         scorer = Scorer(source._replace(valid=pyramid.valid), clipping, linear)

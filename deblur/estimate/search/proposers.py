@@ -6,20 +6,23 @@ from torch import Tensor
 
 from ...engine.inequality import Progress
 from ...judge.mixing import Blend
+from ...kernels.shapes import length_of
 from ...kernels.specs import Spec
 from ..blur.candidates import Candidate
 from ..blur.colours import CONVINCING, blur_by_colour
 from ..blur.parametric import fitted_blurs, wider
 from ..blur.proposals import shakes
 from ..field.lens import lens_field
-from ..field.streaks import streak_fields
+from ..field.streaks import Streaks
 from ..field.turn import turn_from_rest, turn_near
 from .scoring import Score, best
-from .state import LIKELY, SPOILT, Search, is_sure
+from .state import LEAST_GAIN, LIKELY, SPOILT, Search, is_sure
+from .subject import is_streaked
 from .verdict import verdict
 
 SMALLEST_FIELD = 300  # pixels a side
 ENLARGEMENTS = 1.9, 2.9
+ENLARGED_LENGTH = 3.0  # pixels: the least that a blur worth undoing has, once it is enlarged
 WHOLLY, WIDER = 0.93, (1.1, 1.2)  # a confidence from which the judge would go further yet, and factors to try
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
@@ -33,7 +36,9 @@ def each(propose: Callable[[Search], list[Score]]) -> Proposer:
 
 def named(searches: list[Search]) -> list[list[Score]]:
     fits = fitted_blurs([one.pyramid for one in searches])
-    found = [search.scorer.in_best_tone(own) for search, own in zip(searches, fits, strict=True)]
+    found = [
+        search.scorer.in_best_tone([*map(search.doubted, own)]) for search, own in zip(searches, fits, strict=True)
+    ]
     return [
         own + _wider(search, own) + _of_enlargement(search, own) for search, own in zip(searches, found, strict=True)
     ]
@@ -58,8 +63,8 @@ def _of_enlargement(search: Search, scores: list[Score]) -> list[Score]:
     The supports of different copies cannot be compared, so with that of the full size it is the judge who decides.
     """
     pyramid, support = search.pyramid, max((one.candidate.support for one in scores), default=0)
-    is_soft = any(one.candidate.is_round and 2 * one.candidate.support > support for one in scores)
-    if not is_soft or is_sure(best(scores)):
+    soft = [one.candidate for one in scores if one.candidate.is_round and 2 * one.candidate.support > support]
+    if not any(one.is_exact or length_of(one.kernel) > ENLARGED_LENGTH for one in soft) or is_sure(best(scores)):
         return []
     copies = (fitted_blurs([pyramid], zoom)[0] for zoom in ENLARGEMENTS if min(pyramid.shape(0)) > 96 * zoom)
     exact = [fits[0]._replace(support=support) for fits in copies if fits and fits[0].is_exact]
@@ -84,8 +89,17 @@ def streaks(search: Search) -> list[Score]:
     if search.has_streaks or not (search.has_free_form or all(one.confidence < SPOILT for one in search.scores)):
         return []
     search.has_streaks = True
-    found = map(Candidate.of_turn, streak_fields(search.pyramid) if _may_turn(search) else [])
-    return _as_fields(search, [one.for_highlights() if search.scorer.knows_black else one for one in found])
+    if not _may_turn(search):
+        return []
+    marks = Streaks(search.pyramid)
+    found = [
+        one.for_highlights() if search.scorer.knows_black else one for one in map(Candidate.of_turn, marks.fields())
+    ]
+    if is_streaked(search.pyramid, marks):
+        plain = search.scorer.scores([one._replace(fits_smear=True) for one in found], _level(search))
+        if sure := list(filter(is_sure, plain)):
+            return sure
+    return _as_fields(search, found)
 
 
 @each
@@ -99,7 +113,9 @@ def near_turn(search: Search) -> list[Score]:
 def any_turn(search: Search) -> list[Score]:
     """A fit from rest is coarse. Where it takes the lead, it is a better hint than any single kernel was."""
     found = _as_fields(search, _both_ways(turn_from_rest(search.pyramid))) if _may_turn(search) else []
-    if (leader := best(search.scores + found)) is search.leader or is_sure(leader):
+    leader = best(search.scores + found)
+    is_near = search.leader.candidate.grid is not None and leader.merit < search.leader.merit + LEAST_GAIN
+    if leader is search.leader or is_near or is_sure(leader):
         return found
     return found + _as_fields(search, map(Candidate.of_turn, turn_near(search.pyramid, leader.candidate.kernel)))
 
@@ -133,7 +149,10 @@ def _concluded(search: Search, single: bool) -> list[Candidate]:
     if is_round and search.stand_in is not None and (colours := blur_by_colour(search.pyramid.channels())):
         return [colours._replace(stand_in=search.stand_in, blend=Blend.of(is_exact=True))]
     leader = search.leader.candidate
-    if _may_vary(search) and (leader.family == "gaussian" or not search.is_settled):
+    is_soft = any(
+        one.candidate.is_round and 2 * one.merit > max(search.leader.merit, LEAST_GAIN) for one in search.scores
+    )
+    if _may_vary(search) and is_soft and (leader.family == "gaussian" or not search.is_settled):
         # It explains the spectrum at least as well as one Gaussian.
         support = max((one.candidate.support for one in search.scores if one.candidate.family == "gaussian"), default=0)
         if (grid := lens_field(search.pyramid)) is not None:
@@ -147,7 +166,7 @@ def _may_vary(search: Search) -> bool:
 
 
 def _may_turn(search: Search) -> bool:
-    return _may_vary(search) and not (search.scores and search.leader.candidate.is_exact)
+    return _may_vary(search) and not (search.scores and (search.leader.candidate.is_exact or search.is_out_of_focus))
 
 
 def _both_ways(grids: list[Tensor]) -> list[Candidate]:

@@ -7,10 +7,11 @@ from functools import cached_property
 
 from torch import Tensor
 
+from ...kernels.shapes import length_of
 from ..blur.candidates import FREEDOM, Candidate
 from ..blur.local_spectra import WRONG_LOSS, LocalSpectra
 from ..blur.pyramid import Pyramid
-from ..blur.smear import Smear
+from ..blur.smear import SMEARED, Smear
 from .scoring import Score, Scorer, best
 
 LIKELY, GREAT_GAIN = 0.75, 3.0  # a confidence and a gain in dB, which a wrong blur rarely reaches together
@@ -19,9 +20,9 @@ LEAST_GAIN = 0.25  # in dB
 # Once the leader has this confidence and gain, later proposers add next to nothing in scripts/survey.py.
 SETTLED, SETTLED_GAIN = 0.8, 2.0
 UNRIVALLED = 1.3  # the spectrum's support, in dB, which settles it too
-FILLED = math.log(2)  # as `Score.unexplained`: the kernel then leaves more than the noise does
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
+RIVAL = 2 / 3  # of the leader's merit
 AGREES = 0.5  # as a correlation: halfway from chance to the truth
 SHARPNESS_PRICE = 2.0  # past even odds, any blur must
 
@@ -57,7 +58,7 @@ class Search:
         if not self.has_free_form and leader.candidate.grid is None:
             # A long shake's core passes for softness, and a row of ghosts for a line. Their zeros are not there.
             is_line = leader.candidate.family == "motion"
-            if not (is_unrivalled or leader.candidate.is_exact) or (is_line and leader.unexplained > FILLED):
+            if not (is_unrivalled or leader.candidate.is_exact) or (is_line and not leader.leaves_white_noise):
                 return False
         return is_unrivalled or is_sure(leader)
 
@@ -65,12 +66,30 @@ class Search:
     def _is_unrivalled(self) -> bool:
         return bool(self.scores) and self.leader.candidate.support > UNRIVALLED and self.leader.gain > LEAST_GAIN
 
+    @property
+    def is_out_of_focus(self) -> bool:
+        """A round blur does about as well as any, and the frame shows no smear that a moving camera would leave."""
+        rounds = [one for one in self.scores if one.candidate.is_round]
+        is_rival = bool(rounds) and best(rounds).merit > RIVAL * self.leader.merit > LEAST_GAIN
+        return is_rival and self._smear.common < SMEARED / 4
+
+    def doubted(self, candidate: Candidate) -> Candidate:
+        """A round blur leaves no smear. In a frame full of that, the spectrum only showed a shake's soft core."""
+        is_doubted = candidate.is_round and candidate.is_exact and self._smear.common > 2 * SMEARED
+        return candidate._replace(is_exact=False, support=0.0) if is_doubted else candidate
+
     def seen(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         """The one veto: a blur must be seen in the spectrum, whatever the judge would make of its result."""
         # Where it leaves no doubt of a blur's outline, another may only fill that in.
         longest = 2 * max(self.leader.candidate.kernel.shape) if self._is_unrivalled else math.inf
         near = (one for one in candidates if max(one.kernel.shape) <= longest)
-        return [self._vouched(one) for one in near if self._spectra.lead(one.kernel, one.grid) > -WRONG_LOSS]
+        return [self._vouched(one) for one in near if self._spectra.lead(one.kernel, one.grid) > self._least_lead(one)]
+
+    def _least_lead(self, candidate: Candidate) -> float:
+        """Where a short blur explains the picture, a long tail may only raise its contrast. So it must lead."""
+        enough = (one.candidate for one in self.scores if one.leaves_white_noise and one.merit > 3 * LEAST_GAIN)
+        is_tail = any(length_of(candidate.kernel) > 3 * length_of(one.kernel) for one in enough)
+        return WRONG_LOSS if is_tail else -WRONG_LOSS
 
     def _vouched(self, candidate: Candidate) -> Candidate:
         """In a picture that may be sharp, the judge expects little. There the smear can speak for a shake."""

@@ -9,11 +9,15 @@ from torch.nn.functional import pad
 from ...judge.focus import best_logit, screen_level
 from ...tensors import fourier
 from ...tensors.filters import local_max
+from ...tensors.units import thinned
 from ..blur.pyramid import Pyramid
+from ..field.streaks import Streaks
+from ..pixels.clipping import clipped_in
 
 # Of the network's logit, of the edges' width, and the offset: a logistic fit by scripts/fit_subject.py.
 COEFFICIENTS = (1.06, -1.61, 3.0)
 WIDEST = 3.7  # pixels, set by hand a little above the 3.3 under which that script finds 19 of 20 good pictures
+LAMP_RIM, BLANK = 12, 0.02  # pixels; and of white, a spread that grain alone may have
 LEAST_SHARPNESS = -1.0
 DETAIL_SIGMA = 1.2  # pixels, at half a screen's size. Finer detail is as much the grain's and JPEG's as the scene's
 USUAL_DETAIL = 0.1  # it only sets the scale, and changes no order
@@ -23,6 +27,18 @@ def subject_odds(pyramid: Pyramid) -> float:
     """The log odds that it has one."""
     (logit, width), (of_logit, of_width, offset) = cues(pyramid), COEFFICIENTS
     return min(of_logit * logit + of_width * width + offset, math.inf if width < WIDEST else 0)
+
+
+def is_streaked(pyramid: Pyramid, streaks: Streaks) -> bool:
+    """Lit lettering has many marks that are alike too. But then the rest of the scene is sharp, or there is none."""
+    if not streaks.are_plain or pyramid.clipping is None:
+        return False
+    picture = pyramid.picture
+    dark = ~local_max(clipped_in(picture, pyramid.clipping / 2), LAMP_RIM)
+    dark = dark if pyramid.valid is None else dark & pyramid.valid
+    if thinned(picture, 128**2).float().mean(1)[thinned(dark, 128**2).all(1)].std() < BLANK * pyramid.clipping:
+        return False
+    return subject_odds(Pyramid(picture, dark, pyramid.tone, pyramid.clipping, pyramid.device)) < 0
 
 
 def cues(pyramid: Pyramid) -> tuple[float, float]:

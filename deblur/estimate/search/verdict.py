@@ -2,6 +2,7 @@
 
 from ...judge.mixing import AGREEMENT, Blend
 from ..blur.candidates import GENTLE, Candidate
+from ..blur.support import centred
 from .scoring import Score, Scorer, best, complements
 from .state import LIKELY, SPOILT, Search, is_plainly_right
 
@@ -14,16 +15,24 @@ def verdict(search: Search) -> list[Candidate]:
     stand_in, smeared = search.stand_in, [one for one in search.scores if one.candidate.fits_smear]
     for pool in filter(None, (search.scores, smeared)):  # those that the smear speaks for need gain less
         scores = _with_other_solves(search.scorer, pool)
-        search.scores = search.scores + scores
+        search.scores = search.scores + [one for one in scores if all(one is not old for old in pool)]
         if search.helps(leader := best(scores)):
             break
     else:
         return [Candidate.none(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))]
     main = leader.candidate.trusted() if _is_trusted(leader) else leader.candidate
-    if leader.leaves_white_noise and leader.candidate.is_round:  # a free-form kernel could only add its own errors
-        scores = [one for one in scores if one.candidate.family != "shake"]
+    if leader.candidate.is_round and (leader.leaves_white_noise or search.is_out_of_focus):
+        scores = [one for one in scores if one.candidate.family != "shake"]  # which could only add its own errors
     others = [one.candidate for one in complements(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)]
+    if main.is_exact:  # a free form is centred to a whole pixel, so its part of the mix would lie beside the rest
+        others = list(map(_centred, others))
     return [main._replace(blend=Blend.of(main.is_exact, not is_plainly_right(leader)), stand_in=stand_in), *others]
+
+
+def _centred(candidate: Candidate) -> Candidate:
+    """Only least squares can take negative taps."""
+    is_free = candidate.family == "shake" and candidate.fidelity == "l2"
+    return candidate._replace(kernel=centred(candidate.kernel)) if is_free else candidate
 
 
 def _with_other_solves(scorer: Scorer, scores: list[Score]) -> list[Score]:

@@ -10,7 +10,7 @@ from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.blur.smear import SMEARED, Smear
 from deblur.estimate.field import poses
 from deblur.estimate.field.lens import lens_field
-from deblur.estimate.field.streaks import streak_fields
+from deblur.estimate.field.streaks import Streaks
 from deblur.tensors.colour import ToneCurve
 
 
@@ -46,13 +46,13 @@ def test_the_streaks_of_clipped_lamps_give_the_field():
     lamps = np.zeros((420, 420))
     lamps[50:400:80, 45:400:80] = 60
     _, blurred, grid = turned_shot((0.1 * camera(420) ** 2.2 + lamps) ** (1 / 2.2), 21, 0.015, gamma=2.2)
-    found = streak_fields(pyramid_of(to_bytes(blurred)))[0].numpy()
+    found = Streaks(pyramid_of(to_bytes(blurred))).fields()[0].numpy()
     for corner in (0, 0), (-1, -1):
         ours, middle = (np.linalg.norm(spread(kernel) - spread(grid[corner])) for kernel in (found[corner], grid[2, 2]))
         # Clipping hides how long the camera dwelt at each place, so the spread is only nearer than one kernel's.
         assert ours < middle
-    assert streak_fields(pyramid_of(to_bytes(ndimage.gaussian_filter(camera(200), 6)))) == []
-    assert streak_fields(pyramid_of(to_bytes(np.outer(np.ones(200), np.linspace(0, 1, 200))))) == []
+    assert Streaks(pyramid_of(to_bytes(ndimage.gaussian_filter(camera(200), 6)))).fields() == []
+    assert Streaks(pyramid_of(to_bytes(np.outer(np.ones(200), np.linspace(0, 1, 200))))).fields() == []
 
 
 def test_a_lens_that_softens_to_one_side_is_found():
@@ -88,3 +88,10 @@ def test_a_roll_is_seen_though_its_middle_is_sharp():
         return kernels.stack(rows)[:, 0].unflatten(0, (5, 5))
 
     assert smear.agreement(lines(90)) > 0.6 and smear.agreement(lines(0)) < -0.6
+
+
+def test_many_long_streaks_in_the_dark_are_plain_and_lamps_that_stood_still_are_not():
+    lamps = np.zeros((420, 420))
+    lamps[50:400:80, 45:400:80] = 200
+    sharp, blurred, _ = turned_shot((0.03 * camera(420) ** 2.2 + lamps) ** (1 / 2.2), 33, 0.005, gamma=2.2)
+    assert Streaks(pyramid_of(to_bytes(blurred))).are_plain and not Streaks(pyramid_of(to_bytes(sharp))).are_plain

@@ -21,10 +21,14 @@ def score(candidate, gains, confidence=0.95, level=0, unexplained=0.0):
     return Score(candidate, torch.tensor(gains), confidence, level, unexplained)
 
 
-def search(*scores, odds=-9.0, has_free_form=True):
+def search(*scores, odds=-9.0, has_free_form=True, smear=0.2):
     """Its scorer finds no other solve worth anything."""
-    scorer = SimpleNamespace(knows_black=True, clips=True, scores=lambda some, level=0: [score(one, [0.0, 0], 0) for one in some])
-    return Search(None, scorer, odds, list(scores), has_free_form)
+    scorer = SimpleNamespace(
+        knows_black=True, clips=True, scores=lambda some, level=0: [score(one, [0.0, 0], 0) for one in some]
+    )
+    found = Search(None, scorer, odds, list(scores), has_free_form)
+    found._smear = SimpleNamespace(common=smear, agreement=lambda grid: 0)
+    return found
 
 
 def test_a_sure_gain_beats_a_larger_doubtful_one_and_a_name_beats_a_free_form():
@@ -93,3 +97,16 @@ def test_a_far_longer_blur_cannot_replace_one_that_the_spectrum_is_sure_of():
     found = search(score(LINE._replace(support=2.0), [1.0]))
     found._spectra = SimpleNamespace(lead=lambda kernel, grid: 0.1)
     assert [one.kernel.shape[0] for one in found.seen([SHAKE, Candidate.of_shake(kernels.shake(61))])] == [9]
+
+
+@pytest.mark.parametrize(("lead", "unexplained", "count"), [(0.01, 0.0, 0), (0.05, 0.0, 1), (0.01, 1.0, 1)])
+def test_where_a_short_blur_explains_the_picture_a_long_one_must_lead(lead, unexplained, count):
+    found = search(score(DISK, [2.0], unexplained=unexplained))
+    found._spectra = SimpleNamespace(lead=lambda kernel, grid: lead)
+    assert len(found.seen([Candidate.of_shake(kernels.motion(41, 30))])) == count
+
+
+@pytest.mark.parametrize(("smear", "is_exact", "others"), [(0.02, True, 0), (0.2, True, 1), (1.0, False, 1)])
+def test_the_smear_speaks_for_or_against_a_round_blur(smear, is_exact, others):
+    found = search(score(DISK, [2.0, 0], unexplained=1.0), score(SHAKE, [0.0, 1]), smear=smear)
+    assert found.doubted(DISK._replace(is_exact=True)).is_exact == is_exact and len(verdict(found)) == 1 + others
