@@ -46,9 +46,9 @@ def without_camera_offset(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
     rim = _rim(kernel)
     ground = np.median(rim)
     grain, peak = 1.5 * np.median(abs(rim - ground)), kernel.max() - ground
-    even = (
-        grain < min(0.35 * ground, 0.1 * peak) and (abs(kernel - ground) <= max(3 * grain, 0.002 * peak)).mean() > 0.4
-    )
+    level = (abs(kernel - ground) <= max(3 * grain, 0.002 * peak)).sum()
+    # A small disk or box has an even rim too, but no more than that.
+    even = grain < min(0.35 * ground, 0.1 * peak) and level > max(0.4 * kernel.size, rim.size)
     if (floor := _floor_of_tight_crop(kernel, ground)) is not None:
         return (kernel - floor).clip(0), [CUT_OFF]
     if not even or ground * kernel.size < 0.25 * kernel.sum():
