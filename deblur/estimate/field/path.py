@@ -14,7 +14,7 @@ ROLL_SHARE = 3**-0.5  # of the shift that a roll gives in a corner: its root mea
 SPACING, MOST_KNOTS = 2.2, 40  # between the knots that the line starts from, in the poses' pixels
 LEAST_KNOT = 0.12  # of the cloud's greatest density
 BENDING, HASTE = 0.08, 0.2  # the prices of a curve and of a change of pace, beside the relative squared misfit
-STEPS, SAMPLES = 20, 3  # of the fit, and of the line from one node to the next
+STEPS, SAMPLES = 30, 3  # of the fit, and of the line from one node to the next
 MOST_NODES = 7  # kernels along each side of a field
 THICKNESS = 0.5  # the σ in pixels at which it is drawn: a thinner line would alias
 
@@ -52,7 +52,7 @@ def traced(poses: Tensor, frame: tuple[int, ...]) -> Path:
         places, side = geometry.middles(3, frame, cloud.dwell), geometry.local_side(poses)
         target, nodes = cloud.kernels(places, side, THICKNESS), _stretched(_knots(cloud), 2)
         unknowns = [part.clone().requires_grad_() for part in (nodes[:3], nodes[3:], nodes.new_tensor(0.2))]
-        (points, log_dwell, log_thickness), rates = unknowns, (0.14, 0.11, 0.11)
+        (points, log_dwell, log_thickness), rates = unknowns, (0.1, 0.08, 0.08)
         momenta, energies = ([torch.zeros_like(one) for one in unknowns] for _ in range(2))
         for n in range(1, STEPS + 1):
             misfit = _through(points, log_dwell).kernels(places, side, log_thickness.exp()) - target

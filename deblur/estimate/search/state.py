@@ -22,6 +22,7 @@ SETTLED, SETTLED_GAIN = 0.8, 2.0
 UNRIVALLED = 1.3  # the spectrum's support, in dB, which settles it too
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
+TAIL = 16  # pixels. A shorter one cannot raise the contrast of much
 RIVAL = 2 / 3  # of the leader's merit
 AGREES = 0.5  # as a correlation: halfway from chance to the truth
 SHARPNESS_PRICE = 2.0  # past even odds, any blur must
@@ -88,7 +89,7 @@ class Search:
     def _least_lead(self, candidate: Candidate) -> float:
         """Where a short blur explains the picture, a long tail may only raise its contrast. So it must lead."""
         enough = (one.candidate for one in self.scores if one.leaves_white_noise and one.merit > 3 * LEAST_GAIN)
-        is_tail = any(length_of(candidate.kernel) > 3 * length_of(one.kernel) for one in enough)
+        is_tail = any(length_of(candidate.kernel) > max(3 * length_of(one.kernel), TAIL) for one in enough)
         return WRONG_LOSS if is_tail else -WRONG_LOSS
 
     def _vouched(self, candidate: Candidate) -> Candidate:
