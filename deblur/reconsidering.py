@@ -40,14 +40,7 @@ def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candi
     is_given = main.family == "given" and main.grid is None
     doubted, suspected = [is_given] * count, [True] * count
     if is_given and is_flat and source.white is None:
-        # The solve of floats is quicker than the tests, so a glance at the whole batch says which need them.
-        kernels = torch.cat(
-            [plan.models[0].kernel for plan in plans[: len(main.kernel) if main.kernel.ndim == 4 else 1]]
-        )
-        doubted, suspected = (
-            (noise_colour_of(source.pixels, source.valid, kernels) > WHITE).tolist(),
-            suspects(source).tolist(),
-        )
+        doubted, suspected = _glance(source, main.model(source, None).kernel)
     may_split = source.pixels.shape[1] > 1 and not (options.is_users_own or all(plan.splits_channels for plan in plans))
     unlike, found = are_unlike(source.pixels, source.valid) if may_split else [False] * count, []
     for n, plan in enumerate(plans):
@@ -61,6 +54,11 @@ def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candi
             unlike[n] = may_split and are_unlike(own.pixels, plan.valid)[0]
         found.append(replace(plan, splits_channels=True) if unlike[n] else plan)
     return found
+
+
+def _glance(source: Input, kernel: Tensor) -> tuple[list[bool], list[bool]]:
+    """The solve of floats is quicker than the tests. So which pictures need them all, and which that of outliers?"""
+    return (noise_colour_of(source.pixels, source.valid, kernel) > WHITE).tolist(), suspects(source).tolist()
 
 
 def _count(kept: Tensor | None, given: Tensor | None) -> int:

@@ -128,13 +128,15 @@ def test_a_bead_loses_its_neighbour_or_its_offset(margin, neighbour, cause):
     assert result.kernel.max() == pytest.approx(true.max(), rel=0.12)
 
 
-def test_a_far_too_large_kernel_does_not_wreck_the_picture():
-    sharp, blurred = photograph(camera(200), kernels.disk(2))
-    assert gain_of(restore(seen := to_bytes(blurred), kernels.disk(9)), sharp, seen) > -0.5
+@pytest.mark.parametrize("radius", [9, 12, 40])
+def test_a_far_too_large_kernel_does_not_wreck_the_picture(radius):
+    sharp, blurred = photograph(camera(256), kernels.disk(2))
+    result = restore(seen := to_bytes(blurred), kernels.disk(radius))
+    assert gain_of(result, sharp, seen) > -0.5 and "does not seem to fit" in result.notes[0]
 
 
 def test_only_the_spoilt_floats_of_a_batch_are_changed():
-    ink = 0.4 * printed((shape := photograph(camera(260), HOOK)[1].shape), "DRAFT 7", 44, (30, 150))
+    ink = 0.7 * printed((shape := photograph(camera(260), HOOK)[1].shape), "DRAFT 7", 44, (30, 150))
     (sharp, clean), (_, mirrored) = (photograph(camera(260), true, 0.005) for true in (HOOK, HOOK[::-1]))
     batch = torch.tensor(np.stack([clean, mirrored, clean + ink * (1 - clean)])).float().view(3, 1, *shape)
     plans = examine(batch, HOOK)
@@ -155,3 +157,13 @@ def test_a_picture_of_many_tiles_has_its_watermark_found(monkeypatch):
 def test_a_stretch_is_told_from_photon_noise(kind, is_curved):
     case = case_of(kind, 1)
     assert gain(case) > 3 and ("stretch" in " ".join(examine(case.blurred, case.blur).notes)) == is_curved
+
+
+@pytest.mark.parametrize("number", [10, 17])
+def test_thick_white_lettering_is_no_row_of_lamps(number):
+    assert gain(case_of("spoilt, stamp", number)) > 1
+
+
+def test_the_even_rim_of_a_small_box_is_no_camera_offset():
+    box = np.outer(*[[0.25, 1, 1, 1, 1, 1, 0.25]] * 2) / 5.5**2
+    assert restore(to_bytes(photograph(camera(120), box)[1]), box, iterations=1).notes == ()

@@ -27,9 +27,11 @@ USUAL_TURN = 9  # degrees, by which an eye errs. A larger turn needs a larger le
 HALF_TURN_LEAD = 0.02  # of the total variation
 SCALES, TURNS = (0.64, 1.3), 15  # beyond these it is another blur, and only the user can say which
 HARMLESS = 0.96, 1.1  # scales at which little is lost, and which a tone curve can also feign
+MOSTLY_KNOWN = 0.95  # of the crops' pixels
 GRAINY = 4.0  # a kurtosis under which the fine detail is noise, which has 3, and not edges
 MISFIT = (
-    "warning: the given blur does not seem to fit this picture, so it is undone only where that helps; try without it"
+    "warning: the given blur does not seem to fit this picture, so it is undone only where that helps; "
+    "try without it, or insist with --exact"
 )
 MIRRORS: dict[str, Callable[[Tensor], Tensor]] = {
     "mirrored": lambda kernel: flipped(kernel, -2),
@@ -57,6 +59,9 @@ def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, 
 
     plain = [one.to(kernels)[None, None] for one in (torch.ones(1, 1), gaussian(9, 1.3), gaussian(17, 2.6))]
     given, *others = losses(kernels, *plain, *(mirror(kernels) for mirror in MIRRORS.values()))
+    # Under a far too large kernel, a picture's own edges pass for outliers. What they leave must still show the blur.
+    if view.known.mean() < MOSTLY_KNOWN and given > others[0] - WRONG_LOSS:
+        return kernels, MISFIT
     best, loss, changes = kernels, given, []
     least, name = min(zip(others[len(plain) :], MIRRORS, strict=True))
     if least < given - MIRROR_LEAD:

@@ -51,7 +51,8 @@ def _bar_depth(grey: np.ndarray) -> int:
     depth = int(np.argmax(distance > LEAST_STEP + 2 * distance[0]))
     if not 1 <= depth < len(rows) - 4 or distance[0] > LEAST_STEP:
         return 0
-    step, after = abs(rows[depth + 1] - rows[depth - 1]).mean(), abs(rows[depth + 3] - rows[depth + 1]).mean()
+    step = np.median(abs(rows[depth + 1] - rows[depth - 1]))  # lettering under a plain sky does not line the frame
+    after = abs(rows[depth + 3] - rows[depth + 1]).mean()
     # A row that is part bar and part picture goes with the bar.
     return (
         depth + int(distance[depth] < 0.9 * distance[depth + 1])

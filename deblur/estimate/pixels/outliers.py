@@ -21,7 +21,7 @@ ROUNDS = 3
 SLIGHT = 9, 1.2  # the Gaussian that stands for an unknown kernel
 PLAIN, SLACK = 13.0, 5.0  # times the noise's energy, in some place; and a factor on that beside blocks or lamps
 MOST_MASKED = 0.15  # more is a sharp picture, or a wrong kernel
-LEAST_LEFT = 0.1  # of the picture's variance
+STROKE = 12  # pixels
 WHOLE = 0.85  # of the kernel, which lies within a light that is bright enough to end abruptly
 
 
@@ -93,6 +93,7 @@ def outliers_in(band: StopBand, clipped: Tensor, is_sure: bool = True) -> tuple[
     Also the band that is then left, unless the picture is too sharp for it. Then only stark ones are taken.
     """
     none = found = torch.zeros_like(clipped)
+    is_sure = is_sure and not may_glare(band.grey)  # stars stand so far out that the least error of a kernel shows
     if is_sure:
         found = band.added(none, PLAIN * (SLACK if band.has_blocks else 1))
         excused = _round_lamps(clipped, band) if found.any() else none
@@ -105,12 +106,12 @@ def outliers_in(band: StopBand, clipped: Tensor, is_sure: bool = True) -> tuple[
         if not found.any():
             break
         outliers = outliers.maximum(found)
-        outliers = 1 - local_max(1 - local_max(outliers, 3), 3) if is_sure else outliers
+        if is_sure:  # white strokes that run along a motion leave no trace, but belong to those that do
+            outliers = outliers.maximum(local_max(local_max(found, STROKE) * clipped * (1 - excused), 1))
+            outliers = 1 - local_max(1 - local_max(outliers, 3), 3)
         later = band.without(outliers)
         found = later.added(excused, 0) if is_sure else later.stark(excused)
-    # On a blank sky, stars that do not quite fit the kernel are still the picture.
-    is_picture = outliers.mean() > MOST_MASKED or (is_sure and later.grey.var() < LEAST_LEFT * band.grey.var())
-    if not is_picture:
+    if outliers.mean() <= MOST_MASKED:
         return outliers > 0, later
     return outliers_in(band, clipped, is_sure=False)[0] if is_sure else none > 0, None
 
@@ -137,7 +138,7 @@ def _round_lamps(clipped: Tensor, band: StopBand) -> Tensor:
         np.bincount(labels.ravel(), part.numpy(force=True).ravel(), count + 1)[1:]
         for part in (clipped, clipped * covered, band.residual.square(), band.residual_beyond(clipped).square())
     )
-    are_sure = (after < before / 2) | (shaped > 0.8 * areas)
+    are_sure = (after < before / 3) | (shaped > 0.95 * areas)
     are_lamps = np.insert(are_sure | (areas[are_sure].sum() > 0.75 * areas.sum()), 0, False)  # the dim ones too
     return local_max(torch.from_numpy(are_lamps[labels]).to(clipped) * clipped, max(kernel.shape[2:]) // 2 + 4)
 

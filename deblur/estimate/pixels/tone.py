@@ -19,7 +19,7 @@ from ..noise.statistics import sampled
 
 STOP_SMOOTHNESS, DEEP_SMOOTHNESS, PASS_SMOOTHNESS = 3e-4, 3e-5, 6e-3
 LEAST_LEAD = 0.05  # a tie goes to the stored values, since the wrong choice of light costs more
-WITHOUT_ZEROS = 0.26  # of the pattern, which an unsharp mask or a picture with no noise also leaves
+WITHOUT_ZEROS = 0.23  # of the pattern, which an unsharp mask or a picture with no noise also leaves
 DRAWN = 0.2  # of the pixels, in the middle of 5x5 equal ones
 CELL = 192  # pixels a side, over which a field's kernel is taken to hold
 LEAST_LEAD_UNDER_FIELD = -0.5  # a field is a camera's doing, and its changing zeros show the pattern poorly
@@ -90,16 +90,19 @@ def lead_of_light(
 
     def share(values: Tensor, curve: Callable[[Tensor], Tensor], slope: Tensor, weights: Tensor) -> float:
         # The prediction comes from the pass band alone, so that it shares no noise with the residual.
-        clean = fourier.filtered(values, pass_band)
+        clean, residual = fourier.filtered(values, pass_band), fourier.filtered(values, band)
         predicted = fourier.filtered(clean, band) - fourier.filtered(curve(clean), band) / slope
         weights = weights * predicted
-        return float((weights * fourier.filtered(values, band)).sum() / ((weights * predicted).sum() + 1e-20))
+        found = (weights * residual).sum()
+        if not has_zeros:  # so faint a pattern must pass what the noise could feign
+            found -= (residual.square().mean() / band.square().mean()).sqrt() * fourier.filtered(weights, band).norm()
+        return float(found / ((weights * predicted).sum() + 1e-20))
 
-    light = filled(tone.to_light(canvas.data), 1 - canvas.observed, stop_band, [None] * 3)
     for_light = share(data, tone.to_light, slope, weights * slope**3 if has_zeros else weights)
-    for_stored = share(light, tone.to_stored, 1 / slope, weights)
     # Without zeros among the frequencies that pass, as under a Gaussian, the converse is found in every picture.
     if has_zeros:
+        light = filled(tone.to_light(canvas.data), 1 - canvas.observed, stop_band, [None] * 3)
+        for_stored = share(light, tone.to_stored, 1 / slope, weights)
         return 0.0 if for_light + for_stored > BOTH else for_light - for_stored
     # Then the pattern is weak evidence, and sixteen bits more often hold a sensor's linear counts than a tone curve.
     # So do drawings, such as a screenshot, whose flat parts show that no camera took them.
