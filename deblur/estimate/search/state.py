@@ -94,7 +94,7 @@ class Search:
 
     def _vouched(self, candidate: Candidate) -> Candidate:
         """In a picture that may be sharp, the judge expects little. There the smear can speak for a shake."""
-        if self.odds < MAYBE_SHARP:
+        if self.odds < MAYBE_SHARP or (self.odds > 0 and self._smear.common < SMEARED):
             return candidate
         agreement = self._smear.agreement(candidate.kernel[None, None] if candidate.grid is None else candidate.grid)
         return candidate._replace(fits_smear=True) if agreement > AGREES else candidate
