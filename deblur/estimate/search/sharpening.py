@@ -44,13 +44,20 @@ def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
     if amount > PLAIN_AMOUNT:
         return masked, SHARPENED
     (plain,) = scorer.scores([candidate(kernel)])
-    if amount > LEAST_AMOUNT and scorer.scores([candidate(masked)])[0].confidence > plain.confidence + MASK_TRUST:
+    is_faint = amount > LEAST_AMOUNT and _has_grain(pixels)
+    if is_faint and scorer.scores([candidate(masked)])[0].confidence > plain.confidence + MASK_TRUST:
         return masked, SHARPENED
     if plain.confidence >= SUSPECT:
         return kernel, ""
     (score,) = scorer.scores([candidate(narrower := warped(kernel, NARROWER, 0))])
     is_better = score.gain > max(plain.gain, 0) and score.confidence > plain.confidence + LEAST_TRUST
     return (narrower, TOO_WIDE) if is_better else (kernel, "")
+
+
+def _has_grain(pixels: Tensor) -> bool:
+    """A mask would have raised even the noise of rounding, whose bends have a median size of 1."""
+    rows = pixels[:, :1, : 2**20 // pixels.shape[3]].float()
+    return bool(rows.diff(n=2, dim=2).diff(n=2, dim=3).abs().median() > 2)
 
 
 def with_mask(kernels: Tensor, amount: float = AMOUNT) -> Tensor:
