@@ -22,6 +22,7 @@ from .estimate.pixels.tone import tone_of
 from .estimate.search.sharpening import gentler
 from .judge.mixing import Blend
 from .plan import Plan
+from .tensors.patches import SMALLEST_SIDE
 
 WHITE = 0.25  # as `Statistics.noise_colour`, just over what chance gives
 OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
@@ -39,7 +40,7 @@ def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candi
     count, is_flat = len(plans), source.pixels.ndim == 4
     is_given = main.family == "given" and main.grid is None
     doubted, suspected = [is_given] * count, [True] * count
-    if is_given and is_flat and source.white is None:
+    if is_given and is_flat and source.white is None and min(source.pixels.shape[2:]) >= SMALLEST_SIDE:
         doubted, suspected = _glance(source, main.model(source, None).kernel)
     may_split = source.pixels.shape[1] > 1 and not (options.is_users_own or all(plan.splits_channels for plan in plans))
     unlike, found = are_unlike(source.pixels, source.valid) if may_split else [False] * count, []

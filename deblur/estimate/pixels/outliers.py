@@ -49,28 +49,25 @@ class Screened(NamedTuple):
             known = inside if 10 * inside.count_nonzero() > known.count_nonzero() else known
         return cls(grey, known, clipped & known)
 
-    def valid_in(self, source: Input, outliers: Tensor | None = None) -> Tensor | None:
+    def valid_in(self, source: Input, outliers: Tensor) -> Tensor | None:
         """The source's own mask, if this hides no more than that."""
-        known, valid = (
-            (self.known if outliers is None else self.known & ~outliers).to(source.pixels.device),
-            source.valid,
-        )
-        if valid is None:
+        known = (self.known & ~outliers).to(source.pixels.device)
+        if (valid := source.valid) is None:
             return None if known.all() else known
         hidden = valid.all(1, keepdim=True) & ~known
         return valid & ~hidden if hidden.any() else valid
 
 
-def suspects(source: Input) -> Tensor:
+def suspects(source: Input, stark: bool = False) -> Tensor:
     """A quick look at a whole batch: which pictures may have outliers."""
     grey = grey_of(source.pixels, source.valid, source.like)
-    return may_glare(grey) | _has_flat_edge(grey) | _has_jumps(grey)
+    return may_glare(grey) | _has_flat_edge(grey) | _has_jumps(grey, stark=stark)
 
 
 def without_outliers(source: Input, kernel: Tensor | None, clipping: float | None, is_sure: bool) -> Tensor | None:
     """One picture's mask. A kernel that is unknown or unsure shows only stark outliers."""
     frame = tuple(source.pixels.shape[2:])
-    if min(frame) < patches.SMALLEST_SIDE:
+    if min(frame) < patches.SMALLEST_SIDE or not suspects(source, stark=kernel is None):
         return source.valid
     blur = gaussian(*SLIGHT)[None, None].to(source.like) if kernel is None else kernel.mean(1, keepdim=True)
     picture = Screened.of(source, kernel, clipping)
