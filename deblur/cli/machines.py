@@ -32,7 +32,7 @@ def ask_for_huge_pages() -> None:
 def keep_freed_memory() -> None:
     """A search frees and takes some hundred MB many times over, and glibc would have each page faulted in anew."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(M_TRIM_THRESHOLD, 2**28), mallopt(M_MMAP_THRESHOLD, 2**25)
+        mallopt(M_TRIM_THRESHOLD, 2**27), mallopt(M_MMAP_THRESHOLD, 2**25)
 
 
 def fill_closed_streams() -> None:
