@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -47,9 +48,10 @@ def motion(length: float, angle: float = 0.0) -> Tensor:
         raise ValueError(f"angle must be finite, got {angle}")
     checked_side("the motion's size", 2 * math.ceil(length / 2) + 1)
     samples = max(16, math.ceil(16 * length))
-    along = ((torch.arange(samples, dtype=torch.float64) + 0.5) / samples - 0.5) * length
+    end = (0.5 - 0.5 / samples) * length
+    along = torch.linspace(-end, end, samples, dtype=torch.float64)
     radians = math.radians(angle)
-    return trace(-along * math.sin(radians), along * math.cos(radians))
+    return trace(along * -math.sin(radians), along * math.cos(radians))
 
 
 def trace(rows: Tensor, columns: Tensor) -> Tensor:
@@ -64,9 +66,8 @@ def trace(rows: Tensor, columns: Tensor) -> Tensor:
 
 def length_of(kernel: Tensor) -> float:
     """That of an even, straight motion with the same spread along its longest axis; at least 1."""
-    taps = kernel.detach().cpu().float().reshape(-1, *kernel.shape[-2:]).mean(0).clamp_min(0)
-    places = torch.cartesian_prod(*map(torch.arange, taps.shape)).T.to(taps)
-    variance = torch.linalg.eigvalsh(torch.cov(places, correction=0, aweights=taps.flatten()))[-1]
+    taps = kernel.detach().cpu().float().numpy().reshape(-1, *kernel.shape[-2:]).mean(0).clip(0)
+    variance = np.linalg.eigvalsh(np.cov(np.indices(taps.shape).reshape(2, -1), bias=True, aweights=taps.ravel()))[-1]
     return math.sqrt(1 + 12 * max(float(variance), 0))
 
 

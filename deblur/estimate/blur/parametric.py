@@ -10,9 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
-from ...kernels.shakes import stack
 from ...kernels.specs import Spec
-from ...tensors.filters import local_max
+from ...tensors.filters import local_max, padded
 from .candidates import Candidate
 from .likelihood import Likelihood, Model, losses
 from .pyramid import Pyramid
@@ -123,7 +122,10 @@ def _passed(specs: list[Spec], model: Model) -> Tensor:
     """Most are tried on every picture, so their rows are kept."""
     known = _known_rows(model)
     if new := [spec for spec in specs if spec not in known]:
-        known.update(zip(new, model.passed(stack([spec.kernel() for spec in new])[:, 0].to(model.basis)), strict=True))
+        kernels = [spec.kernel() for spec in new]
+        shape = tuple(max(kernel.shape[axis] for kernel in kernels) for axis in (0, 1))
+        rows = model.passed(torch.stack([padded(kernel, shape) for kernel in kernels]).to(model.basis))
+        known.update(zip(new, rows, strict=True))
     if len(known) > 512:
         _known_rows.cache_clear()
     return torch.stack([known[spec] for spec in specs])

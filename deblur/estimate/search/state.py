@@ -84,13 +84,17 @@ class Search:
         # Where it leaves no doubt of a blur's outline, another may only fill that in.
         longest = 2 * max(self.leader.candidate.kernel.shape) if self._is_unrivalled else math.inf
         near = (one for one in candidates if max(one.kernel.shape) <= longest)
-        return [self._vouched(one) for one in near if self._spectra.lead(one.kernel, one.grid) > self._least_lead(one)]
+        leads = ((one, self._spectra.lead(one.kernel, one.grid)) for one in near)
+        return [
+            self._vouched(one)
+            for one, lead in leads
+            if lead > WRONG_LOSS or (lead > -WRONG_LOSS and not self._is_tail(one))
+        ]
 
-    def _least_lead(self, candidate: Candidate) -> float:
-        """Where a short blur explains the picture, a long tail may only raise its contrast. So it must lead."""
+    def _is_tail(self, candidate: Candidate) -> bool:
+        """Where a short blur explains the picture, a long one may only raise its contrast."""
         enough = (one.candidate for one in self.scores if one.leaves_white_noise and one.merit > 3 * LEAST_GAIN)
-        is_tail = any(length_of(candidate.kernel) > max(3 * length_of(one.kernel), TAIL) for one in enough)
-        return WRONG_LOSS if is_tail else -WRONG_LOSS
+        return any(length_of(candidate.kernel) > max(3 * length_of(one.kernel), TAIL) for one in enough)
 
     def _vouched(self, candidate: Candidate) -> Candidate:
         """In a picture that may be sharp, the judge expects little. There the smear can speak for a shake."""
