@@ -8,7 +8,7 @@ from deblur.judge.mixing import Blend, judged, mix
 
 KERNEL = shake(17)
 SHARP, BLURRED = map(to_bytes, photograph(camera(280), KERNEL, 0.005))
-RIGHT, WRONG = (restore(BLURRED, kernel, noise=1.5, linear=False).image for kernel in (KERNEL, kernels.motion(25, 100)))
+RIGHT, WRONG = (restore(BLURRED, kernel, noise=1.5, exact=True).image for kernel in (KERNEL, kernels.motion(25, 100)))
 
 
 def mixed(*results):
