@@ -8,7 +8,7 @@ from ...engine.inequality import Progress
 from ...judge.mixing import Blend
 from ...kernels.shapes import length_of
 from ...kernels.specs import Spec
-from ..blur.candidates import Candidate
+from ..blur.candidates import FREEDOM, Candidate
 from ..blur.colours import CONVINCING, blur_by_colour
 from ..blur.parametric import fitted_blurs, wider
 from ..blur.proposals import shakes
@@ -80,7 +80,11 @@ def free_form(searches: list[Search]) -> list[list[Score]]:
 
 @each
 def disks(search: Search) -> list[Score]:
-    return [] if search.scores and search.leader.candidate.is_exact else search.scorer.scores(_disks()[1:4])
+    """They may serve some depths of a smeared frame, but have no claim on it for being simple."""
+    found = [] if search.scores and search.leader.candidate.is_exact else search.scorer.scores(_disks()[1:4])
+    if found and any(best(search.scores + found) is one for one in found) and search.is_smeared:
+        return [one._replace(candidate=one.candidate._replace(support=-FREEDOM)) for one in found]
+    return found
 
 
 @each

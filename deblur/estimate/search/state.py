@@ -68,6 +68,10 @@ class Search:
         return bool(self.scores) and self.leader.candidate.support > UNRIVALLED and self.leader.gain > LEAST_GAIN
 
     @property
+    def is_smeared(self) -> bool:
+        return self._smear.common >= SMEARED
+
+    @property
     def is_out_of_focus(self) -> bool:
         """A round blur does about as well as any, and the frame shows no smear that a moving camera would leave."""
         rounds = [one for one in self.scores if one.candidate.is_round]
@@ -98,7 +102,7 @@ class Search:
 
     def _vouched(self, candidate: Candidate) -> Candidate:
         """In a picture that may be sharp, the judge expects little. There the smear can speak for a shake."""
-        if self.odds < MAYBE_SHARP or (self.odds > 0 and self._smear.common < SMEARED):
+        if self.odds < MAYBE_SHARP or (self.odds > 0 and not self.is_smeared):
             return candidate
         agreement = self._smear.agreement(candidate.kernel[None, None] if candidate.grid is None else candidate.grid)
         return candidate._replace(fits_smear=True) if agreement > AGREES else candidate
