@@ -15,7 +15,7 @@ from .pyramid import Pyramid
 
 CELLS, PIVOTS = 8, 25  # along each axis
 STILL = 0.25  # of half the diagonal: so near to its pivot, a roll shows half as much
-SMEARED = 0.36  # as `Smear.common`. scripts/fit_subject.py finds 19 of 20 good pictures under this
+SMEARED = 0.36  # as `Smear.common`. 19 of 20 good training pictures lie under this; see scripts/fit_subject.py
 
 
 class Smear:
