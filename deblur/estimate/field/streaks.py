@@ -9,6 +9,7 @@ from scipy import ndimage
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ...kernels.field import middle_of
 from ...kernels.shapes import length_of
 from ...tensors import fourier
 from ...tensors.filters import padded, unit_sum
@@ -18,6 +19,7 @@ from ..blur.pyramid import Pyramid
 from . import poses
 from .path import traced
 from .pose_fit import fitted_to_kernels, fitted_to_spectra
+from .turn import LONGEST_HINT
 
 SEEN_SIDE, THICKEST = 1200, 9  # pixels: of the copy that is searched, and of a streak in it
 SHORTEST, LONGEST = 8, 90
@@ -56,7 +58,9 @@ class Streaks:
         fitted = fitted_to_kernels(support.resampled(kernels, kernels.shape[-1], zoom), places, start)
         # Edges are of no help here, since a streak would pass for a sharp line.
         polished = fitted_to_spectra(self._pyramid.reduced(pixel), fitted)
-        return [traced(one, frame).grid(pixel, frame) for one in (fitted, polished)]
+        grids = [traced(one, frame).grid(pixel, frame) for one in (fitted, polished)]
+        # Longer marks are the scene's own, as a rule, and few crops could tell.
+        return [grid for grid in grids if length_of(middle_of(grid)) < LONGEST_HINT * max(frame)]
 
 
 def _streaks(pyramid: Pyramid) -> tuple[Tensor, Tensor, int] | None:
