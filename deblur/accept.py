@@ -118,7 +118,7 @@ def accept(
     )
     photons, ones = isinstance(noise, str) or chosen.counts_photons, like.expand(batch.shape[0], *like.shape[1:])
     is_users_own = constraint is not None or chosen.is_users_own
-    is_plain = not has_tone_curve or photons or volume or is_users_own or batch.shape[1] not in (1, 3)
+    is_plain = photons or volume or is_users_own or batch.shape[1] not in (1, 3)
     return accepted, Options(
         chosen,
         solver,

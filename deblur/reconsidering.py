@@ -9,22 +9,23 @@ import torch
 from torch import Tensor
 
 from .engine.mending import Flaws, mended
-from .engine.model import selected
+from .engine.model import Model, selected
 from .engine.options import Options
 from .estimate.blur.candidates import Candidate
+from .estimate.blur.glance import is_doubted
 from .estimate.blur.variants import MISFIT, best_variant
 from .estimate.input import Input
-from .estimate.noise.statistics import noise_colour_of
 from .estimate.pixels.channels import are_unlike
 from .estimate.pixels.flaws import flickers, spoiling_of
-from .estimate.pixels.outliers import suspects, without_outliers
+from .estimate.pixels.glare import grey_of
+from .estimate.pixels.outliers import is_suspect_under, suspects, without_outliers
 from .estimate.pixels.tone import tone_of
 from .estimate.search.sharpening import gentler
 from .judge.mixing import Blend
 from .plan import Plan
+from .tensors.colour import ToneCurve
 from .tensors.patches import SMALLEST_SIDE
 
-WHITE = 0.25  # as `Statistics.noise_colour`, just over what chance gives
 OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
 STRIPED = "its rows or columns each have an offset, which is taken off; --exact skips this"
 UNEVEN = "some parts are noisier than the rest, and count for less; --exact skips this"
@@ -39,17 +40,19 @@ CURVED = (
 def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candidate) -> list[Plan]:
     count, is_flat = len(plans), source.pixels.ndim == 4
     is_given = main.family == "given" and main.grid is None
-    doubted, suspected = [is_given] * count, [True] * count
+    doubted = suspected = [True] * count
     if is_given and is_flat and source.white is None and min(source.pixels.shape[2:]) >= SMALLEST_SIDE:
         doubted, suspected = _glance(source, main.model(source, None).kernel)
     may_split = source.pixels.shape[1] > 1 and not (options.is_users_own or all(plan.splits_channels for plan in plans))
     unlike, found = are_unlike(source.pixels, source.valid) if may_split else [False] * count, []
     for n, plan in enumerate(plans):
         own = selected(source, slice(n, n + 1))._replace(valid=plan.valid)
-        if doubted[n]:
-            plan = (_under_given if is_flat else _of_volume)(own, plan, options)
-        elif suspected[n] and is_flat:
+        if not is_flat:
+            plan = _of_volume(own, plan) if is_given else plan
+        elif not is_given:
             plan = _under_guess(own, plan, options, main)
+        elif doubted[n] or suspected[n]:
+            plan = _under_given(own, plan, options, doubted[n])
         if plan.valid is not own.valid:
             plan = replace(plan, notes=(*plan.notes, f"{_count(plan.valid, own.valid):,} {OUTLIERS}"))
             unlike[n] = may_split and are_unlike(own.pixels, plan.valid)[0]
@@ -58,8 +61,12 @@ def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candi
 
 
 def _glance(source: Input, kernel: Tensor) -> tuple[list[bool], list[bool]]:
-    """The solve of floats is quicker than the tests. So which pictures need them all, and which that of outliers?"""
-    return (noise_colour_of(source.pixels, source.valid, kernel) > WHITE).tolist(), suspects(source).tolist()
+    """The solve of floats is quicker than the tests. So whose kernel is in doubt, and whose pixels?"""
+    grey = grey_of(source.pixels, source.valid, source.like)
+    return is_doubted(grey, kernel).tolist(), [
+        may_be and is_suspect_under(grey[n : n + 1], selected(kernel, slice(n, n + 1)))
+        for n, may_be in enumerate(suspects(grey).tolist())
+    ]
 
 
 def _count(kept: Tensor | None, given: Tensor | None) -> int:
@@ -67,7 +74,7 @@ def _count(kept: Tensor | None, given: Tensor | None) -> int:
     return 0 if kept is None else int((~kept if given is None else given & ~kept).any(1).sum())
 
 
-def _of_volume(source: Input, plan: Plan, options: Options) -> Plan:
+def _of_volume(source: Input, plan: Plan) -> Plan:
     (given,) = plan.models
     if flickers(source, given.kernel):
         return replace(plan, flaws=Flaws(flickers=True), notes=(*plan.notes, FLICKERS))
@@ -84,14 +91,14 @@ def _under_guess(source: Input, plan: Plan, options: Options, main: Candidate) -
     return replace(plan, models=(model, *others), valid=valid)
 
 
-def _under_given(source: Input, plan: Plan, options: Options) -> Plan:
+def _under_given(source: Input, plan: Plan, options: Options, doubts_kernel: bool) -> Plan:
     (given,) = plan.models
     valid, flaws, is_crushed, is_combed = spoiling_of(source, given.kernel, given.clipping)
     pixels = source.pixels if flaws is None else mended(source.pixels, valid, given.kernel, flaws)
 
     known = valid if not is_crushed else (pixels != 0) if valid is None else (pixels != 0) & valid
     kernel, doubt = given.kernel, COMBED * is_combed
-    if not (doubt or kernel.requires_grad):
+    if doubts_kernel and not (doubt or kernel.requires_grad):
         kernel, doubt = best_variant(pixels, known, given.clipping, kernel)
 
     tone, cause = given.tone, "" if flaws is None else STRIPED if flaws.stripes else UNEVEN
@@ -99,8 +106,9 @@ def _under_given(source: Input, plan: Plan, options: Options) -> Plan:
         seen = source._replace(pixels=pixels if cause == STRIPED else source.pixels, valid=valid)
         tone = tone_of(seen, kernel, given.clipping, may_bend=doubt not in (MISFIT, COMBED))
     is_curved = tone is not None and tone.bend is not None
-    if is_curved and cause == UNEVEN:  # which is the curve's doing
+    if tone is not None and is_curved and cause != STRIPED:  # uneven noise, and most jumps, are the curve's doing
         flaws, cause = None, ""
+        valid = valid if valid is source.valid else _valid_in_light(source, given._replace(kernel=kernel), tone)
     # A crushed 0 is no longer that of the light.
     model = given._replace(
         tone=tone if is_curved or options.linear or not is_crushed else None, clips_at_black=is_crushed
@@ -117,3 +125,9 @@ def _under_given(source: Input, plan: Plan, options: Options) -> Plan:
         flaws=flaws,
         blend=Blend() if doubt == MISFIT else None,  # so that a wrong blur does not wreck the picture
     )
+
+
+def _valid_in_light(source: Input, model: Model, tone: ToneCurve) -> Tensor | None:
+    clipping = model.clipping and float(tone.to_light(source.like * model.clipping))
+    light = source._replace(pixels=tone.to_light(source.pixels.to(source.like.dtype)))
+    return without_outliers(light, model.kernel, clipping, is_sure=True)

@@ -167,3 +167,28 @@ def test_thick_white_lettering_is_no_row_of_lamps(number):
 def test_the_even_rim_of_a_small_box_is_no_camera_offset():
     box = np.outer(*[[0.25, 1, 1, 1, 1, 1, 0.25]] * 2) / 5.5**2
     assert restore(to_bytes(photograph(camera(120), box)[1]), box, iterations=1).notes == ()
+
+
+def test_a_half_turn_is_seen_in_floats():
+    sharp, blurred = photograph(camera(260), HOOK, 0.005)
+    result = restore(blurred, HOOK[::-1, ::-1].copy())
+    assert "half round" in result.notes[0] and psnr(result.image, sharp) > psnr(blurred, sharp) + 4
+
+
+def test_the_noisy_edge_of_a_float_stack_counts_for_less():
+    sharp, blurred = photograph(camera(260), DISK, 0.003)
+    blurred[:, :50] += np.random.default_rng(1).normal(0, 0.025, blurred[:, :50].shape)
+    assert psnr(restore(blurred, DISK).image[:, :50], sharp[:, :50]) > psnr(blurred[:, :50], sharp[:, :50]) + 2
+
+
+def test_floats_may_have_an_editors_curve_unless_the_user_denies_it():
+    sharp, blurred = (0.5 + np.tanh(4 * (one - 0.5)) / 2 for one in photograph(camera(260), MOTION, 0.003))
+    found, denied = (restore(blurred, MOTION, linear=linear) for linear in (None, False))
+    assert "tone curve" in " ".join(found.notes) and "tone curve" not in " ".join(denied.notes)
+    assert psnr(found.image, sharp) > psnr(denied.image, sharp) + 1
+
+
+@pytest.mark.parametrize("kernel", [MOTION, DISK, HOOK])
+def test_a_glance_spares_clean_floats_the_tests(kernel, monkeypatch):
+    monkeypatch.setattr("deblur.reconsidering.spoiling_of", pytest.fail)
+    assert examine(photograph(camera(260), kernel, 0.003)[1], kernel).notes == ()

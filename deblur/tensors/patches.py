@@ -68,10 +68,14 @@ def hann(patch: Shape, like: Tensor) -> Tensor:
     return weights
 
 
+def spectrum(patches: Tensor, patch: Shape) -> Tensor:
+    centred = patches - patches.mean(fourier.axes(patch), keepdim=True)
+    return fourier.forward(centred * hann(patch, patches), patch)
+
+
 def periodogram(patches: Tensor, patch: Shape) -> Tensor:
     """The power spectrum of each patch, scaled so that white noise gives its variance."""
-    centred = patches - patches.mean(fourier.axes(patch), keepdim=True)
-    return fourier.power(fourier.forward(centred * hann(patch, patches), patch))
+    return fourier.power(spectrum(patches, patch))
 
 
 def smeared(spectrum: Tensor, dimensions: int = 2) -> Tensor:

@@ -23,35 +23,20 @@ TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from deta
 def sampled(batch: Tensor, kernel: Tensor) -> Tensor:
     """(B, C, patches, ...), each large enough to resolve the kernel's zeros."""
     frame = tuple(batch.shape[2:])
-    side, shape = _patch(frame, kernel)
+    side, shape = patch_for(frame, kernel)
     return patches.cut_out(batch, patches.corners(frame, shape, most=1024 // side if len(frame) == 2 else 3), shape)
 
 
-def _patch(frame: Shape, kernel: Tensor) -> tuple[int, Shape]:
+def patch_for(frame: Shape, kernel: Tensor) -> tuple[int, Shape]:
     side = max(128, fourier.fast_length(min(5 * max(kernel.shape[2:]), 512))) if len(frame) == 2 else 64
     return side, tuple([min(side, max(length // 2 * 2, 1)) for length in frame])
-
-
-def noise_colour_of(batch: Tensor, valid: Tensor | None, kernel: Tensor) -> Tensor:
-    """As in `Statistics`, for each flat picture, but quickly: from a few grey patches, whose holes count as black."""
-    frame, kernel = tuple(batch.shape[2:]), kernel.mean(1, keepdim=True)
-    if min(frame) < SMALLEST_PATCH:
-        return kernel.new_zeros(len(batch))
-    places = patches.corners(frame, shape := _patch(frame, kernel)[1], most=2)
-    sample = patches.cut_out(batch, places, shape).to(kernel)
-    sample = sample if valid is None else sample.where(patches.cut_out(valid, places, shape).to(sample.device), 0)
-    sample = (sample / (sample.abs().amax(picture_axes(sample), keepdim=True) + 1e-30)).mean(1, keepdim=True)
-    power = patches.periodogram(sample, shape).mean(2)
-    power = power / (power.mean((2, 3), keepdim=True) + 1e-30)
-    level, quietest = noise_variance(power, passed_by(kernel, shape), fourier.laplacian(shape, sample))
-    return (level / quietest.clamp_min(LEAST_NOISE**2)).log().flatten() / 2
 
 
 def passband_of(model: Model, frame: Shape) -> Tensor:
     """As in `Statistics`."""
     kernel, shape = (
         model.kernel if model.field is None else typical_kernel(model.field.kernels),
-        _patch(frame, model.kernel)[1],
+        patch_for(frame, model.kernel)[1],
     )
     return _passband(passed_by(kernel, shape), fourier.laplacian(shape, kernel))
 

@@ -8,6 +8,7 @@ from torch import Tensor
 from ...engine.mending import Flaws, plane_gains
 from ...tensors import patches
 from ..input import Input
+from .glare import grey_of
 from .outliers import Screened, outliers_in, without_outliers
 from .stop_band import StopBand
 
@@ -27,7 +28,7 @@ def spoiling_of(source: Input, kernel: Tensor, clipping: float | None) -> Spoili
     pixels = source.pixels
     if (is_small := min(pixels.shape[2:]) < 2 * patches.SMALLEST_SIDE) or pixels[0, 0].numel() > MOST_PIXELS:
         return Spoiling(without_outliers(source, kernel, clipping, is_sure=not is_small))
-    picture = Screened.of(source, kernel, clipping)
+    picture = Screened.of(source, grey_of(pixels, source.valid, source.like), kernel, clipping)
     grey, known, clipped = (layer.float() for layer in picture)
     black = (pixels.to(grey) == 0).any(1, keepdim=True) * known
     band = StopBand(grey, known, kernel.mean(1, keepdim=True).float(), black.maximum(clipped))

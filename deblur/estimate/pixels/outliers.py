@@ -9,12 +9,12 @@ from torch import Tensor
 
 from ...engine.canvas import Canvas
 from ...kernels.shapes import gaussian
-from ...tensors import patches
+from ...tensors import fourier, patches
 from ...tensors.filters import local_max
 from ..input import Input
 from .clipping import clipped_in
 from .glare import glare_in, grey_of, may_glare, sigma_of
-from .stop_band import LEAST_JUMP, SIGMAS, TYPICAL_JUMP, StopBand
+from .stop_band import LEAST_JUMP, SIGMAS, SMOOTHNESS, TYPICAL_JUMP, StopBand
 
 TILE, TILE_MARGIN, BAND = 1024, 32, 2**22
 ROUNDS = 3
@@ -33,9 +33,8 @@ class Screened(NamedTuple):
     clipped: Tensor
 
     @classmethod
-    def of(cls, source: Input, kernel: Tensor | None, clipping: float | None) -> "Screened":
+    def of(cls, source: Input, grey: Tensor, kernel: Tensor | None, clipping: float | None) -> "Screened":
         pixels, valid, device = source.pixels, source.valid, source.like.device
-        grey = grey_of(pixels, valid, source.like)
         known = torch.ones_like(grey, dtype=torch.bool) if valid is None else valid.all(1, keepdim=True).to(device)
         if (glare := glare_in(grey, SLIGHT[0] if kernel is None else max(kernel.shape[2:]))) is not None:
             known = known & ~glare
@@ -58,19 +57,33 @@ class Screened(NamedTuple):
         return valid & ~hidden if hidden.any() else valid
 
 
-def suspects(source: Input, stark: bool = False) -> Tensor:
+def suspects(grey: Tensor, stark: bool = False) -> Tensor:
     """A quick look at a whole batch: which pictures may have outliers."""
-    grey = grey_of(source.pixels, source.valid, source.like)
     return may_glare(grey) | _has_flat_edge(grey) | _has_jumps(grey, stark=stark)
+
+
+def is_suspect_under(grey: Tensor, kernel: Tensor) -> bool:
+    """A second look at one of those. Edges that run along a motion leave no jump in the stop band."""
+    if _has_flat_edge(grey) or grey.numel() > BAND or glare_in(grey, max(kernel.shape[2:])) is not None:
+        return True
+    bends = grey.diff(n=2, dim=2)[..., 1:-1] + grey.diff(n=2, dim=3)[:, :, 1:-1]
+    shape = tuple(map(fourier.fast_length, map(max, bends.shape[2:], kernel.shape[2:])))
+    passed = fourier.power(fourier.transfer(kernel.mean(1, keepdim=True).to(grey), shape))
+    band = fourier.Wiener(passed, SMOOTHNESS * fourier.laplacian(shape, grey)).lost
+    left = fourier.inverse(fourier.forward(bends, shape) * band, shape)
+    left = left[..., 2 : grey.shape[2] - 4, 2 : grey.shape[3] - 4].abs_()
+    return bool(left.max() > (SIGMAS * sigma_of(left)).maximum(LEAST_JUMP * grey.max()))  # stars have photon noise
 
 
 def without_outliers(source: Input, kernel: Tensor | None, clipping: float | None, is_sure: bool) -> Tensor | None:
     """One picture's mask. A kernel that is unknown or unsure shows only stark outliers."""
     frame = tuple(source.pixels.shape[2:])
-    if min(frame) < patches.SMALLEST_SIDE or not suspects(source, stark=kernel is None):
+    if min(frame) < patches.SMALLEST_SIDE:
+        return source.valid
+    if not suspects(grey := grey_of(source.pixels, source.valid, source.like), stark=kernel is None):
         return source.valid
     blur = gaussian(*SLIGHT)[None, None].to(source.like) if kernel is None else kernel.mean(1, keepdim=True)
-    picture = Screened.of(source, kernel, clipping)
+    picture = Screened.of(source, grey, kernel, clipping)
     tile, outliers = tuple(min(TILE, length) for length in frame), torch.zeros_like(picture.known)
     tops, lefts = (
         sorted({*range(0, length - side, TILE - TILE_MARGIN), length - side})

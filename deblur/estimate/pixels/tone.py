@@ -34,17 +34,24 @@ def tone_of(
 ) -> ToneCurve | None:
     """Of one picture. Only under a kernel that is right can an editor's curve be told, and it `may_bend`."""
     picture, valid, tone = source.pixels, source.valid, source.tone
+    if not source.has_tone_curve and not (may_bend and _is_for_a_screen(picture, tone)):
+        return None
     if isinstance(blur, PlacedGrid):
         leads = [lead_of_light(*cell, tone, clipping) for cell in _cells(picture, valid, blur)]
         return tone if sum(leads) / len(leads) > LEAST_LEAD_UNDER_FIELD else None
     if may_bend and (likeliest := _likeliest(picture, valid, blur, tone, clipping)) is not None:
         curve, over_none, over_own = likeliest
         pattern = lead_of_light(picture, valid, blur, curve, clipping)
-        # Where no pattern can be read, the likelihood is enough in 16 bits, which have not been through JPEG.
-        is_enough = pattern == 0 and tone.white > 255 and over_own > 0
+        # Where no pattern can be read, the likelihood is enough in deep pictures, which have not been through JPEG.
+        is_enough = pattern == 0 and picture.dtype.itemsize > 1 and over_own > 0
         if is_enough or (min(over_none, over_own) > PLAIN_LEAD and pattern > LEAST_LEAD):
             return curve
-    return tone if lead_of_light(picture, valid, blur, tone, clipping) > LEAST_LEAD else None
+    return tone if source.has_tone_curve and lead_of_light(picture, valid, blur, tone, clipping) > LEAST_LEAD else None
+
+
+def _is_for_a_screen(picture: Tensor, tone: ToneCurve) -> bool:
+    """Floats are light as a rule. But an editor, which may have stretched them, keeps them from 0 to white."""
+    return picture.is_floating_point() and bool(picture.min() >= 0) and bool(picture.max() <= tone.white)
 
 
 def _cells(picture: Tensor, valid: Tensor | None, field: PlacedGrid) -> list[tuple[Tensor, Tensor | None, Tensor]]:
@@ -107,7 +114,7 @@ def lead_of_light(
     # Then the pattern is weak evidence, and sixteen bits more often hold a sensor's linear counts than a tone curve.
     # So do drawings, such as a screenshot, whose flat parts show that no camera took them.
     is_drawn = (local_max(stored, 2) == -local_max(-stored, 2)).mul(usable).mean() > DRAWN
-    return for_light - WITHOUT_ZEROS if tone.white <= 255 and not is_drawn else 0.0
+    return for_light - WITHOUT_ZEROS if picture.dtype.itemsize == 1 and not is_drawn else 0.0
 
 
 def _has_zeros(power: Tensor) -> bool:

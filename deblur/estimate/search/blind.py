@@ -66,7 +66,8 @@ def pyramid_of(source: Input, options: Options, clipping: float | None) -> Pyram
     """Of one picture, less its outliers. None where it is too small or too flat to tell anything."""
     pixels, valid = source.pixels, source.valid
     valid = valid if options.exact else without_outliers(source, None, clipping, is_sure=False)
-    tone = None if options.linear is False or (options.exact and not options.linear) else source.tone
+    may_be_light = options.linear is None and source.has_tone_curve and not options.exact
+    tone = source.tone if options.linear or may_be_light else None
     pyramid = Pyramid(pixels, valid, tone, clipping, source.like.device)
     return None if min(pyramid.shape(0)) < SMALLEST_SIDE or pyramid.is_flat else pyramid
 
