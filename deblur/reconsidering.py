@@ -20,7 +20,7 @@ from .estimate.pixels.flaws import flickers, spoiling_of
 from .estimate.pixels.glare import grey_of
 from .estimate.pixels.outliers import is_suspect_under, suspects, without_outliers
 from .estimate.pixels.tone import tone_of
-from .estimate.search.sharpening import gentler
+from .estimate.search.sharpening import RINGS, gentler
 from .judge.mixing import Blend
 from .plan import Plan
 from .tensors.colour import ToneCurve
@@ -123,7 +123,7 @@ def _under_given(source: Input, plan: Plan, options: Options, doubts_kernel: boo
         notes=(*plan.notes, *filter(None, (cause, CURVED * is_curved, doubt))),
         valid=valid,
         flaws=flaws,
-        blend=Blend() if doubt == MISFIT else None,  # so that a wrong blur does not wreck the picture
+        blend={MISFIT: Blend(), RINGS: Blend(caution=1)}.get(doubt),  # so that a wrong blur does not wreck the picture
     )
 
 

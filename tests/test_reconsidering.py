@@ -192,3 +192,14 @@ def test_floats_may_have_an_editors_curve_unless_the_user_denies_it():
 def test_a_glance_spares_clean_floats_the_tests(kernel, monkeypatch):
     monkeypatch.setattr("deblur.reconsidering.spoiling_of", pytest.fail)
     assert examine(photograph(camera(260), kernel, 0.003)[1], kernel).notes == ()
+
+
+def test_a_gaussian_that_reads_as_sharpened_is_said_to_be_too_wide():
+    case = case_of("mistaken, too large", 26)
+    (note,) = examine(case.blurred, case.blur).notes
+    assert note.startswith("the given blur seems too wide") and gain(case) > 3
+
+
+def test_a_result_that_rings_under_every_kernel_is_kept_only_where_it_helps():
+    case = case_of("given, unsharp mask", 15)
+    assert gain(case) > max(gain(case._replace(options={"exact": True})) + 2, -0.5)

@@ -72,7 +72,8 @@ def is_suspect_under(grey: Tensor, kernel: Tensor) -> bool:
     band = fourier.Wiener(passed, SMOOTHNESS * fourier.laplacian(shape, grey)).lost
     left = fourier.inverse(fourier.forward(bends, shape) * band, shape)
     left = left[..., 2 : grey.shape[2] - 4, 2 : grey.shape[3] - 4].abs_()
-    return bool(left.max() > (SIGMAS * sigma_of(left)).maximum(LEAST_JUMP * grey.max()))  # stars have photon noise
+    least = 2 * TYPICAL_JUMP if may_glare(grey) else LEAST_JUMP  # among stars, only stark ones are taken
+    return bool(left.max() > (SIGMAS * sigma_of(left)).clamp_min(least))
 
 
 def without_outliers(source: Input, kernel: Tensor | None, clipping: float | None, is_sure: bool) -> Tensor | None:

@@ -87,7 +87,7 @@ def lead_of_light(
         stored, usable = inpainted(stored, known), usable * known
     canvas = Canvas(stored, kernel)
     # Without zeros, the scene itself leaks into the stop band's rim, and dark lines there feign the pattern.
-    has_zeros = _has_zeros(canvas.blur.power)
+    has_zeros = shows_zeros(canvas.blur.power)
     stop_band = canvas.unexplained((STOP_SMOOTHNESS if has_zeros else DEEP_SMOOTHNESS) * canvas.laplacian)
     data = filled(canvas.data, 1 - canvas.observed, stop_band, [None] * 3)
     band = stop_band * torch.exp(-canvas.laplacian)  # the highest frequencies hold only noise
@@ -117,7 +117,7 @@ def lead_of_light(
     return for_light - WITHOUT_ZEROS if picture.dtype.itemsize == 1 and not is_drawn else 0.0
 
 
-def _has_zeros(power: Tensor) -> bool:
+def shows_zeros(power: Tensor) -> bool:
     """Whether |K|² rises again on the way out along either axis."""
     lines = power[0, 0, 0], power[0, 0, : power.shape[2] // 2, 0]
     return any(bool((line - line.cummin(0).values).max() > 1e-3) for line in lines) or bool(power[..., -1].max() > 0.01)

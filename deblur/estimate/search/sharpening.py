@@ -6,13 +6,16 @@ from torch.nn.functional import conv2d
 
 from ...engine.model import Model
 from ...judge.halos import log_gains
+from ...judge.mixing import AGREEMENT, DOUBTFUL
 from ...kernels.shapes import gaussian
 from ...tensors.filters import padded
 from ...tensors.units import thinned
 from ..blur.candidates import Candidate
 from ..blur.variants import warped
 from ..input import Input
+from ..noise.statistics import passed_by
 from ..pixels.stop_band import MUCH_BLACK
+from ..pixels.tone import shows_zeros
 from .scoring import Scorer
 
 AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
@@ -20,7 +23,9 @@ AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
 LEAST_AMOUNT, PLAIN_AMOUNT = 0.6, 1.1
 NARROWER = 0.85  # the spectrum cannot tell so small an error in a blur that has no zeros
 SHARPENED = "it seems to have been sharpened after the blur, so that is undone too; --exact skips this"
+CRISPER = "the given blur seems too wide, or else the picture was sharpened, so it is narrowed; --exact keeps it"
 TOO_WIDE = f"the given blur seems too wide, so it is scaled by {NARROWER}; --exact keeps it"
+RINGS = "the result rings under the given blur, so it is kept only where it helps; --exact keeps all of it"
 SUSPECT = 0.85  # the judge's confidence, under which another kernel is tried
 MASK_TRUST, LEAST_TRUST = 0.03, 0.12  # rises of the confidence, under which two kernels are too alike to tell
 SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
@@ -41,17 +46,18 @@ def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
     per_amount = log_gains(torch.ones((), device="cpu"), torch.tensor(RADIUS, device="cpu")).expm1()
     amount = float((scorer.mask_gains(candidate(kernel)).cpu().expm1() / per_amount).mean())
     masked = with_mask(kernel, min(max(amount, AMOUNT), 2 * AMOUNT))
-    if amount > PLAIN_AMOUNT:
-        return masked, SHARPENED
+    if amount > PLAIN_AMOUNT:  # a mask on a blur that has no zeros is just a narrower blur
+        return masked, SHARPENED if shows_zeros(passed_by(kernel, (SMALLEST_SIDE,) * 2)) else CRISPER
     (plain,) = scorer.scores([candidate(kernel)])
     is_faint = amount > LEAST_AMOUNT and _has_grain(pixels)
     if is_faint and scorer.scores([candidate(masked)])[0].confidence > plain.confidence + MASK_TRUST:
-        return masked, SHARPENED
+        return masked, CRISPER
     if plain.confidence >= SUSPECT:
         return kernel, ""
     (score,) = scorer.scores([candidate(narrower := warped(kernel, NARROWER, 0))])
     is_better = score.gain > max(plain.gain, 0) and score.confidence > plain.confidence + LEAST_TRUST
-    return (narrower, TOO_WIDE) if is_better else (kernel, "")
+    rings = is_faint and plain.confidence < AGREEMENT - DOUBTFUL  # the judge alone also doubts a full page of print
+    return (narrower, TOO_WIDE) if is_better else (kernel, RINGS * rings)
 
 
 def _has_grain(pixels: Tensor) -> bool:
