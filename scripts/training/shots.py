@@ -15,6 +15,7 @@ from .scenes import dead_leaves, lattice, printed, window
 from .spreads import NO_BLUR, Spread
 
 SHARED_SIDES = (1000, 1500, 2200)  # a camera's whole frame is also seen at these sizes
+SLANTED_SHARE = 0.25  # of the scenes
 
 
 class Shot(NamedTuple):
@@ -41,6 +42,8 @@ class Album:
             return (ramp + log_uniform(rng, 0.001, 0.04) * texture / texture.std()).clip(0, 1)
         pool = self.generated if kind < 0.2 else self.photographs
         picture = pool[rng.integers(len(pool))][..., None]
+        if rng.random() < SLANTED_SHARE:
+            picture = _foreshortened(picture, log_uniform(rng, 1.5, 5))
         # The crisper of two crops, since a soft background does not show what sharp is.
         crops = (window(picture, rng, side)[..., 0].astype(np.float32) / 255 for _ in range(2))
         crop = max(crops, key=lambda crop: np.diff(crop[::3], 2).var())
@@ -93,6 +96,12 @@ def _parts(spread: Spread, side: int, rng: Generator) -> tuple[list[Spread], np.
     outline = ndimage.zoom(rng.standard_normal((4, 4)), side / 4, mode="nearest") > 0  # another depth, or what moved
     other = NO_BLUR if kind < 0.93 else spread.scaled(log_uniform(rng, 0.3, 1.6))
     return [spread, other], ndimage.gaussian_filter(outline.astype(np.float32), 1 + spread.size)
+
+
+def _foreshortened(picture: np.ndarray, factor: float) -> np.ndarray:
+    """As fields and water are seen, whose detail is all drawn out one way though nothing moved."""
+    size = picture.shape[1], round(picture.shape[0] / factor)
+    return np.asarray(Image.fromarray(picture[..., 0]).resize(size, Image.Resampling.LANCZOS))[..., None]
 
 
 def _versions(picture: Image.Image) -> list[np.ndarray]:
