@@ -36,7 +36,7 @@ def outcome(shot: Photograph, folder: Path, search: bool) -> tuple[float, float,
 def main() -> None:
     parser = Parser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path, help="of sharp photographs (default: scikit-image's samples)")
-    parser.add_argument("--count", type=positive(int), default=180, help="default: %(default)s")
+    parser.add_argument("--count", type=positive(int), default=200, help="default: %(default)s")
     parser.add_argument("--plans", type=Path, default=Path("results/survey"), help="default: %(default)s")
     parser.add_argument("--search", action="store_true", help="examine anew, as a change to the search needs")
     constants.add_setting(parser)

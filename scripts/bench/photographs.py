@@ -16,7 +16,7 @@ from deblur import Blur, kernels
 from training.camera import Camera, lit
 from training.frames import turned_grid
 from training.scenes import dead_leaves, lattice, printed
-from training.spreads import NO_BLUR, path, round_blur
+from training.spreads import NO_BLUR, POINTS, Spread, path, round_blur
 
 SAMPLES = ("astronaut", "coffee", "chelsea", "rocket", "hubble_deep_field", "immunohistochemistry", "camera", "gravel")
 FRAME = (448, 608)
@@ -45,6 +45,15 @@ def _even(shortest: float, longest: float) -> Callable[[Generator], np.ndarray]:
     return lambda rng: path(rng, rng.uniform(shortest, longest)).kernel()[None, None]
 
 
+def _roll(rng: Generator) -> np.ndarray:
+    """About a pivot in the frame, which stays sharp. The camera speeds up, and so leaves a crisp core."""
+    angles = rng.uniform(8, 18) / FRAME[1] * np.linspace(0, 1, POINTS) ** rng.uniform(1.3, 3)
+    angles, cells = rng.choice([-1, 1]) * (angles - angles.mean()), (np.arange(7) + 0.5) / 7
+    rows, columns = ((cells - rng.random()) * side for side in FRAME)
+    taps = [Spread(np.outer([x, -y], angles), True).kernel() for y in rows for x in columns]
+    return kernels.stack(list(map(torch.from_numpy, taps))).unflatten(0, (7, 7))[:, :, 0].numpy()
+
+
 def _receding(rng: Generator) -> np.ndarray:
     """Sharp at the bottom, and ever softer toward the top."""
     radii = np.linspace(rng.uniform(4, 7), -1, 12).clip(0.5)
@@ -61,6 +70,7 @@ KINDS = {
     "JPEG of quality 50": Kind(_turn(6, 20, 0.3), quality=50),
     "good photograph": Kind(lambda rng: NO_BLUR.kernel()[None, None]),
     "depth of field, with --blur defocus": Kind(_receding, blur="defocus"),
+    "roll with a crisp core": Kind(_roll),
 }
 
 

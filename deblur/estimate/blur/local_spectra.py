@@ -16,9 +16,15 @@ WRONG_LOSS = 0.025  # nats, by which a plain blur must explain the picture bette
 class LocalSpectra:
     def __init__(self, pyramid: Pyramid) -> None:
         self._pyramid, self._levels = pyramid, dict[int, tuple[Model, Tensor, Tensor, Tensor]]()
+        self._leads: dict[Tensor, float] = {}
 
     def lead(self, kernel: Tensor, grid: Tensor | None = None) -> float:
         """Of a kernel or a field over the best of no blur and two Gaussians: the crops' median, in nats."""
+        if kernel not in self._leads:
+            self._leads[kernel] = self._lead(kernel, grid)
+        return self._leads[kernel]
+
+    def _lead(self, kernel: Tensor, grid: Tensor | None) -> float:
         level = (max(kernel.shape) // (CROP // 2)).bit_length()
         if max(kernel.shape) >> level > self._side(level) // 2:  # a crop could not show it
             return 0.0

@@ -93,12 +93,13 @@ def _opened(
         is_open = options.sought == "auto" and options.region is None
         odds = subject_odds(pyramid) if is_open else -math.inf
         sharpness = sharpness_of(pyramid, odds) if is_open else None
-        if odds > SHARP_ODDS and Smear(pyramid).common < SMEARED and not is_streaked(pyramid, Streaks(pyramid)):
+        smear, streaks = Smear(pyramid), Streaks(pyramid)
+        if odds > SHARP_ODDS and smear.common < SMEARED and not is_streaked(pyramid, streaks):
             return [Candidate.none(SHARP)], sharpness
         linear = options.linear if pyramid.tone is not None else False
         scorer = Scorer(source._replace(valid=pyramid.valid), clipping, linear)
         is_blank = options.sought == "auto" and scorer.is_blank
-        return [Candidate.none(FLAT)] if is_blank else Search(pyramid, scorer, odds), sharpness
+        return [Candidate.none(FLAT)] if is_blank else Search(pyramid, scorer, odds, smear, streaks), sharpness
 
     def finished() -> list[Candidate]:
         return run([found])[0] if isinstance(found := search()[0], Search) else found

@@ -13,8 +13,7 @@ from ..blur.colours import CONVINCING, blur_by_colour
 from ..blur.parametric import fitted_blurs, wider
 from ..blur.proposals import shakes
 from ..field.lens import lens_field
-from ..field.streaks import Streaks
-from ..field.turn import turn_from_rest, turn_near
+from ..field.turn import fading_roll, turn_from_rest, turn_near
 from .scoring import Score, best
 from .state import LEAST_GAIN, LIKELY, SPOILT, Search, is_sure
 from .subject import is_streaked
@@ -25,6 +24,7 @@ ENLARGEMENTS = 1.9, 2.9
 ENLARGED_LENGTH = 3.0  # pixels: the least that a blur worth undoing has, once it is enlarged
 WHOLLY, WIDER = 0.93, (1.1, 1.2)  # a confidence from which the judge would go further yet, and factors to try
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
+ROLLS = 5, 8  # pixels: as the spectrum is asked of one, and as it is undone. Chosen by hand: from 11 on, some lose
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
 
 Proposer = Callable[[list[Search]], list[list[Score]]]  # for pictures of one size, which may share a batch
@@ -37,7 +37,8 @@ def each(propose: Callable[[Search], list[Score]]) -> Proposer:
 def named(searches: list[Search]) -> list[list[Score]]:
     fits = fitted_blurs([one.pyramid for one in searches])
     found = [
-        search.scorer.in_best_tone([*map(search.doubted, own)]) for search, own in zip(searches, fits, strict=True)
+        search.scorer.in_best_tone([search.vouched(search.doubted(one)) for one in own])
+        for search, own in zip(searches, fits, strict=True)
     ]
     return [
         own + _wider(search, own) + _of_enlargement(search, own) for search, own in zip(searches, found, strict=True)
@@ -54,7 +55,8 @@ def _wider(search: Search, scores: list[Score]) -> list[Score]:
         or not leader.leaves_white_noise
     ):
         return []
-    return search.scorer.scores([wider(leader.candidate, factor) for factor in WIDER])
+    fitted = leader.candidate._replace(support=leader.candidate.support - LEAST_GAIN)  # the judge leans that way anyway
+    return search.scorer.scores([wider(fitted, factor) for factor in WIDER])
 
 
 def _of_enlargement(search: Search, scores: list[Score]) -> list[Score]:
@@ -95,7 +97,7 @@ def streaks(search: Search) -> list[Score]:
     search.has_streaks = True
     if not _may_turn(search):
         return []
-    marks = Streaks(search.pyramid)
+    marks = search.streaks
     found = [
         one.for_highlights() if search.scorer.knows_black else one for one in map(Candidate.of_turn, marks.fields())
     ]
@@ -124,7 +126,28 @@ def any_turn(search: Search) -> list[Score]:
     return found + _as_fields(search, map(Candidate.of_turn, turn_near(search.pyramid, leader.candidate.kernel)))
 
 
-OF_KERNELS, OF_FIELDS = (named, streaks, free_form, disks), (near_turn, streaks, any_turn)
+@each
+def roll(search: Search) -> list[Score]:
+    """Edges take a crisp core for the whole blur. The smear shows which way its tail lies, but not how long it is.
+
+    The spectrum takes any tail for shorter than it is, and the judge for longer. So this is the last resort.
+    """
+    if not (_may_turn(search) and search.is_smeared):
+        return []
+    if any(search.helps(one) and search.is_credible(one) for one in search.scores if not one.candidate.is_round):
+        return []
+    shown, usual = (fading_roll(search.pyramid, search.smear.pivot, length) for length in ROLLS)
+    found = [
+        (one.for_highlights() if search.scorer.knows_black else one)._replace(
+            fits_smear=seen.fits_smear, support=-2 * FREEDOM
+        )
+        for seen in search.seen([Candidate.of_turn(shown)])
+        for one in _both_ways([usual])
+    ]
+    return [one for one in search.scorer.scores(found, _level(search)) if one.confidence > SPOILT]
+
+
+OF_KERNELS, OF_FIELDS = (named, streaks, free_form, disks), (near_turn, streaks, any_turn, roll)
 
 
 def searched(searches: list[Search], sought: str, progress: Progress, single: bool) -> list[list[Candidate]]:

@@ -12,6 +12,7 @@ from ..blur.candidates import FREEDOM, Candidate
 from ..blur.local_spectra import WRONG_LOSS, LocalSpectra
 from ..blur.pyramid import Pyramid
 from ..blur.smear import SMEARED, Smear
+from ..field.streaks import Streaks
 from .scoring import Score, Scorer, best
 
 LIKELY, GREAT_GAIN = 0.75, 3.0  # a confidence and a gain in dB, which a wrong blur rarely reaches together
@@ -22,7 +23,7 @@ SETTLED, SETTLED_GAIN = 0.8, 2.0
 UNRIVALLED = 1.3  # the spectrum's support, in dB, which settles it too
 # From these log odds of a sharp subject on, a blur that may be mere softness must gain this many dB more for each unit.
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
-TAIL = 16  # pixels. A shorter one cannot raise the contrast of much
+SHORT = 16  # pixels. Such a blur cannot raise the contrast of much, and does little harm where it is wrong
 RIVAL = 2 / 3  # of the leader's merit
 AGREES = 0.5  # as a correlation: halfway from chance to the truth
 SHARPNESS_PRICE = 2.0  # past even odds, any blur must
@@ -33,6 +34,8 @@ class Search:
     pyramid: Pyramid
     scorer: Scorer
     odds: float  # the log odds of a sharp subject
+    smear: Smear
+    streaks: Streaks
     scores: list[Score] = field(default_factory=list)
     has_free_form: bool = False  # whether that was tried
     has_streaks: bool = False
@@ -69,18 +72,18 @@ class Search:
 
     @property
     def is_smeared(self) -> bool:
-        return self._smear.common >= SMEARED
+        return self.smear.common >= SMEARED
 
     @property
     def is_out_of_focus(self) -> bool:
         """A round blur does about as well as any, and the frame shows no smear that a moving camera would leave."""
         rounds = [one for one in self.scores if one.candidate.is_round]
         is_rival = bool(rounds) and best(rounds).merit > RIVAL * self.leader.merit > LEAST_GAIN
-        return is_rival and self._smear.common < SMEARED / 4
+        return is_rival and self.smear.common < SMEARED / 3
 
     def doubted(self, candidate: Candidate) -> Candidate:
         """A round blur leaves no smear. In a frame full of that, the spectrum only showed a shake's soft core."""
-        is_doubted = candidate.is_round and candidate.is_exact and self._smear.common > 2 * SMEARED
+        is_doubted = candidate.is_round and candidate.is_exact and self.smear.common > 3 * SMEARED
         return candidate._replace(is_exact=False, support=0.0) if is_doubted else candidate
 
     def seen(self, candidates: Iterable[Candidate]) -> list[Candidate]:
@@ -88,28 +91,38 @@ class Search:
         # Where it leaves no doubt of a blur's outline, another may only fill that in.
         longest = 2 * max(self.leader.candidate.kernel.shape) if self._is_unrivalled else math.inf
         near = (one for one in candidates if max(one.kernel.shape) <= longest)
-        leads = ((one, self._spectra.lead(one.kernel, one.grid)) for one in near)
         return [
-            self._vouched(one)
-            for one, lead in leads
-            if lead > WRONG_LOSS or (lead > -WRONG_LOSS and not self._is_tail(one))
+            self.vouched(one)
+            for one in near
+            if self.shows(one) or (self.lead(one) > -WRONG_LOSS and not self._is_tail(one))
         ]
+
+    def lead(self, candidate: Candidate) -> float:
+        return self._spectra.lead(candidate.kernel, candidate.grid)
+
+    def shows(self, candidate: Candidate) -> bool:
+        """Whether the spectrum speaks for it, and does not just allow it."""
+        return candidate.is_exact or self.lead(candidate) > WRONG_LOSS
+
+    def is_credible(self, score: Score) -> bool:
+        """A wrong blur harms by its length, so a long one needs the word of the judge or of the spectrum."""
+        is_backed = score.confidence > LIKELY or score.merit > SETTLED_GAIN
+        return is_backed or length_of(score.candidate.kernel) <= SHORT or self.shows(score.candidate)
 
     def _is_tail(self, candidate: Candidate) -> bool:
         """Where a short blur explains the picture, a long one may only raise its contrast."""
         enough = (one.candidate for one in self.scores if one.leaves_white_noise and one.merit > 3 * LEAST_GAIN)
-        return any(length_of(candidate.kernel) > max(3 * length_of(one.kernel), TAIL) for one in enough)
+        return any(length_of(candidate.kernel) > max(3 * length_of(one.kernel), SHORT) for one in enough)
 
-    def _vouched(self, candidate: Candidate) -> Candidate:
+    def vouched(self, candidate: Candidate) -> Candidate:
         """In a picture that may be sharp, the judge expects little. There the smear can speak for a shake."""
-        if self.odds < MAYBE_SHARP or (self.odds > 0 and not self.is_smeared):
+        if self.odds < MAYBE_SHARP or candidate.is_round:
             return candidate
-        agreement = self._smear.agreement(candidate.kernel[None, None] if candidate.grid is None else candidate.grid)
+        # A good photograph's own grain can pass for a faint smear. Then the spectrum must favour the shake too.
+        if self.odds > 0 and self.smear.common < SMEARED * (1 if self.lead(candidate) > 0 else 1.5):
+            return candidate
+        agreement = self.smear.agreement(candidate.kernel[None, None] if candidate.grid is None else candidate.grid)
         return candidate._replace(fits_smear=True) if agreement > AGREES else candidate
-
-    @cached_property
-    def _smear(self) -> Smear:
-        return Smear(self.pyramid)
 
     @cached_property
     def _spectra(self) -> LocalSpectra:

@@ -1,5 +1,7 @@
 """From all the scores of one picture to the few candidates that are solved, or to none."""
 
+from collections.abc import Iterator
+
 from ...judge.mixing import AGREEMENT, Blend
 from ..blur.candidates import GENTLE, Candidate
 from ..blur.support import centred
@@ -12,21 +14,40 @@ WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a
 
 
 def verdict(search: Search) -> list[Candidate]:
-    stand_in, smeared = search.stand_in, [one for one in search.scores if one.candidate.fits_smear]
-    for pool in filter(None, (search.scores, smeared)):  # those that the smear speaks for need gain less
+    if search.is_out_of_focus:  # where the judge may like a shake that fits by luck
+        search.scores = [one for one in search.scores if one.candidate.family != "shake" or search.shows(one.candidate)]
+    stand_in = search.stand_in
+    for pool in _pools(search):
         scores = _with_other_solves(search.scorer, pool)
         search.scores = search.scores + [one for one in scores if all(one is not old for old in pool)]
-        if search.helps(leader := best(scores)):
+        if search.helps(leader := best(scores)) and search.is_credible(leader):
             break
     else:
         return [Candidate.none(NOTHING_HELPED)._replace(notes=(WHAT_TO_TRY,))]
     main = leader.candidate.trusted() if _is_trusted(leader) else leader.candidate
     if leader.candidate.is_round and (leader.leaves_white_noise or search.is_out_of_focus):
         scores = [one for one in scores if one.candidate.family != "shake"]  # which could only add its own errors
+    scores = [one for one in scores if one.candidate.shares_kernel(main) or search.is_credible(one)]
     others = [one.candidate for one in complements(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)]
     if main.is_exact:  # a free form is centred to a whole pixel, so its part of the mix would lie beside the rest
         others = list(map(_centred, others))
     return [main._replace(blend=Blend.of(main.is_exact, not is_plainly_right(leader)), stand_in=stand_in), *others]
+
+
+def _pools(search: Search) -> Iterator[list[Score]]:
+    """All scores. Where their best fails, the credible ones; then those that the smear or the spectrum speaks for."""
+    yield search.scores
+    credible = list(filter(search.is_credible, search.scores))
+    if credible and best(credible) is not search.leader:
+        yield credible
+    if backed := [one for one in credible if one.candidate.fits_smear or _is_shown_shake(search, one.candidate)]:
+        yield backed
+    if helpful := list(filter(search.helps, backed)):
+        yield helpful
+
+
+def _is_shown_shake(search: Search, candidate: Candidate) -> bool:
+    return bool(candidate.kernel_error) and search.shows(candidate)
 
 
 def _centred(candidate: Candidate) -> Candidate:

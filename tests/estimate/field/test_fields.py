@@ -5,12 +5,13 @@ from samples import as_jpeg, camera, to_bytes, turned_shot, under_field
 from scipy import ndimage
 
 from bench.scores import registered_psnr
-from deblur import estimate_kernel, kernels, restore
+from deblur import Blur, estimate_kernel, kernels, restore
 from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.blur.smear import SMEARED, Smear
 from deblur.estimate.field import poses
 from deblur.estimate.field.lens import lens_field
 from deblur.estimate.field.streaks import Streaks
+from deblur.estimate.field.turn import FADE, fading_roll
 from deblur.tensors.colour import ToneCurve
 
 
@@ -88,6 +89,27 @@ def test_a_roll_is_seen_though_its_middle_is_sharp():
         return kernels.stack(rows)[:, 0].unflatten(0, (5, 5))
 
     assert smear.agreement(lines(90)) > 0.6 and smear.agreement(lines(0)) < -0.6
+
+
+def test_a_foreshortened_field_is_left_as_it_is():
+    ground = np.tile(skimage.data.gravel(), (3, 1)).reshape(512, 3, 512).mean(1)
+    assert restore(ground.astype(np.uint8)).blur == "none"
+
+
+def test_a_fading_roll_is_what_rotated_copies_give():
+    scene, times = skimage.data.astronaut().mean(2) / 255, np.linspace(0, 1, 24)
+    dwell = np.exp(FADE * times) / np.exp(FADE * times).sum()
+    angles = np.degrees((times - times @ dwell) * 8 * 3**0.5 / np.hypot(256, 256))
+    rolled = sum(
+        w * ndimage.rotate(scene, -a, reshape=False, mode="reflect") for w, a in zip(dwell, angles, strict=True)
+    )
+    pyramid = pyramid_of(to_bytes(rolled))
+    grid = fading_roll(pyramid, (0, 0), 8)
+    errors = [
+        abs(Blur(kernels.Field(way), "reflect")(torch.tensor(scene)).numpy() - rolled).mean()
+        for way in (grid, grid.flip(2, 3))
+    ]
+    assert min(errors) < 0.4 * abs(scene - rolled).mean() and np.hypot(*Smear(pyramid).pivot) < 0.3
 
 
 def test_many_long_streaks_in_the_dark_are_plain_and_lamps_that_stood_still_are_not():

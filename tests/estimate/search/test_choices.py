@@ -21,13 +21,14 @@ def score(candidate, gains, confidence=0.95, level=0, unexplained=0.0):
     return Score(candidate, torch.tensor(gains), confidence, level, unexplained)
 
 
-def search(*scores, odds=-9.0, has_free_form=True, smear=0.2):
+def search(*scores, odds=-9.0, has_free_form=True, smear=0.15, agreement=0, lead=0.0):
     """Its scorer finds no other solve worth anything."""
     scorer = SimpleNamespace(
         knows_black=True, clips=True, scores=lambda some, level=0: [score(one, [0.0, 0], 0) for one in some]
     )
-    found = Search(None, scorer, odds, list(scores), has_free_form)
-    found._smear = SimpleNamespace(common=smear, agreement=lambda grid: 0)
+    seen = SimpleNamespace(common=smear, agreement=lambda grid: agreement)
+    found = Search(None, scorer, odds, seen, None, list(scores), has_free_form)
+    found._spectra = SimpleNamespace(lead=lambda kernel, grid: lead)
     return found
 
 
@@ -110,3 +111,31 @@ def test_where_a_short_blur_explains_the_picture_a_long_one_must_lead(lead, unex
 def test_the_smear_speaks_for_or_against_a_round_blur(smear, is_exact, others):
     found = search(score(DISK, [2.0, 0], unexplained=1.0), score(SHAKE, [0.0, 1]), smear=smear)
     assert found.doubted(DISK._replace(is_exact=True)).is_exact == is_exact and len(verdict(found)) == 1 + others
+
+
+@pytest.mark.parametrize(("confidence", "lead", "is_long"), [(0.6, 0.0, False), (0.9, 0.0, True), (0.6, 0.05, True)])
+def test_a_long_blur_needs_the_word_of_the_judge_or_of_the_spectrum(confidence, lead, is_long):
+    long = Candidate.of(Spec.parse("motion:80,50"))
+    found = verdict(search(score(long, [0.0, 2], confidence), score(DISK, [0.6, 0], 0.6), lead=lead))
+    assert [one.name for one in found] == ["motion:80,50"] * is_long + ["disk:3"] * (confidence < 0.8)
+
+
+def test_a_large_gain_is_the_judges_word_too():
+    assert verdict(search(score(Candidate.of(Spec.parse("motion:80,50")), [4.0, 0], 0.6)))[0].name == "motion:80,50"
+
+
+def test_a_shake_that_the_spectrum_shows_replaces_a_leader_that_gains_nothing():
+    scores = score(LINE._replace(support=0.8), [0.1, 0]), score(SHAKE, [0.9, 0], 0.6)
+    assert [verdict(search(*scores, lead=lead))[0].name for lead in (0.0, 0.06)] == ["none", "shake"]
+
+
+@pytest.mark.parametrize(
+    ("smear", "lead", "fits"), [(0.1, 0.02, False), (0.3, -0.01, False), (0.3, 0.01, True), (0.5, -0.01, True)]
+)
+def test_in_a_sharp_picture_a_faint_smear_needs_the_spectrum_beside_it(smear, lead, fits):
+    assert search(odds=3.0, smear=smear, agreement=0.9, lead=lead).seen([SHAKE])[0].fits_smear == fits
+
+
+@pytest.mark.parametrize(("lead", "name"), [(0.0, "disk:3"), (0.05, "shake")])
+def test_in_a_frame_with_no_smear_only_the_spectrum_can_prefer_a_shake(lead, name):
+    assert verdict(search(score(DISK, [2.0, 0]), score(SHAKE, [2.7, 0]), smear=0.02, lead=lead))[0].name == name
