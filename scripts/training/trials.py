@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 from numpy.random import Generator
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from deblur.accept import accept
 from deblur.engine import tiles
@@ -26,13 +26,13 @@ from deblur.tensors.filters import block_mean
 
 from .blurs import log_uniform, mistaken
 from .shots import Album, Shot
-from .spreads import NO_BLUR, POINTS, Spread, any_blur, path, round_blur
+from .spreads import NO_BLUR, Spread, any_blur, path, round_blur
 
 SIDE, STREAKED_SIDE, SEARCHED_SIDE, TURNED_SIDE = 224, 288, 352, 448
 CANDIDATES = 4
 # A real search is slow, but its kernels fit the picture's own accidents as no others do.
-SEARCHED_SHARE, TURNED_SHARE, STREAKED_SHARE, TAILED_SHARE = 0.16, 0.02, 0.14, 0.3
-LAMP_SHARE, OF_FALSE_MARKS = 0.25, 0.7  # of the candidates, which are solved as for lamps
+SEARCHED_SHARE, TURNED_SHARE, STREAKED_SHARE = 0.27, 0.03, 0.2
+LAMP_SHARE, OF_STREAKS = 0.25, 0.8  # of the candidates, which are solved as for lamps
 
 
 @torch.no_grad()
@@ -51,33 +51,18 @@ def trial(album: Album, rng: Generator) -> np.ndarray:
         shot = album.shot(rng, STREAKED_SIDE, spread, lighting=rng.uniform(0.8, 1) if rng.random() < 0.5 else None)
         blurs = [*map(Field, Streaks(_pyramid(shot)).fields()[-1:]), path(rng, log_uniform(rng, 8, 45)).kernel()]
         blurs[:0] = [_guess(shot.spreads[0], rng) for _ in range(CANDIDATES - len(blurs))]
-    elif kind > 1 - STREAKED_SHARE - TAILED_SHARE:  # a false tail only raises the contrast, which looks sharper
-        tail, truth = _tail(rng), rng.random()
-        spread = NO_BLUR if truth < 0.45 else tail if truth < 0.75 else path(rng, rng.uniform(3, 12))
-        shot = album.shot(rng, SIDE, spread, uneven=False)
-        tails = [tail.bent(rng.uniform(0, 0.15), rng), tail.scaled(rng.choice([-1, 0.6, 1.6])), _tail(rng), _tail(rng)]
-        blurs = [one.centred().kernel() for one in tails]
-        if truth >= 0.75:
-            blurs[1:3] = signal.convolve2d(blurs[2], spread.kernel()), _guess(spread, rng)
     else:
         shot = album.shot(rng, SIDE + 64 * (spread.size > 10), spread)
         blurs = [_guess(shot.spreads[rng.integers(len(shot.spreads))], rng) for _ in range(CANDIDATES)]
         if rng.random() < 0.5:  # so that it also learns to choose between weights and tone curves
             blurs[1] = blurs[0]
     prior = "learned" if rng.random() < 0.03 else "tv"
-    lamps = rng.random(CANDIDATES) < (OF_FALSE_MARKS if kind > 1 - STREAKED_SHARE - TAILED_SHARE else LAMP_SHARE)
+    lamps = rng.random(CANDIDATES) < (OF_STREAKS if kind > 1 - STREAKED_SHARE else LAMP_SHARE)
     results = (restored(shot, blur, prior, rng, bool(one)) for blur, one in zip(blurs, lamps, strict=True))
     layers = np.stack([shot.sharp, shot.blurred, *results])
     if level_for(torch.as_tensor(blurs[0]), shot.sharp.shape) and len(shot.sharp) >= 256:  # as it is judged at work
         return block_mean(torch.from_numpy(layers)[None].float(), 2)[0].round().byte().numpy()
     return layers
-
-
-def _tail(rng: Generator) -> Spread:
-    """A path that dwells at one end, and fades toward the other."""
-    whole, fade = path(rng, log_uniform(rng, 7, 45)), rng.uniform(1.5, 5)
-    times = -np.log1p(np.linspace(0, 1, POINTS, endpoint=False) * np.expm1(-fade)) / fade
-    return Spread(whole.points[:, (POINTS * times).astype(int)], True).centred()
 
 
 def _guess(true: Spread, rng: Generator) -> np.ndarray:
