@@ -191,6 +191,7 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "spoilt, watermark in floats": (_in_floats(_lettering(0.25, 0.5)), 4),
     "spoilt, stripes": (plain(scene_from, _stripes, NOISE), 8),
     "spoilt, noisy edge": (plain(scene_from, _noisy_edge, 0.003), 8),
+    "spoilt, noisy edge in floats": (_in_floats(plain(scene_from, _noisy_edge, 0.003)), 4),
     "spoilt, streaky noise": (plain(scene_from, _streaky_noise, 0.002), 8),
     "spoilt, combed rows": (plain(scene_from, _combed, NOISE), 4),
     "spoilt, stray value": (_stray_value, 4),

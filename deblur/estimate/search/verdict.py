@@ -47,7 +47,8 @@ def _pools(search: Search) -> Iterator[list[Score]]:
 
 
 def _is_shown_shake(search: Search, candidate: Candidate) -> bool:
-    return bool(candidate.kernel_error) and search.shows(candidate)
+    """In a picture that passes for sharp, what the spectrum shows is more often the scene's own pattern."""
+    return search.odds < 0 and bool(candidate.kernel_error) and search.shows(candidate)
 
 
 def _centred(candidate: Candidate) -> Candidate:

@@ -127,6 +127,7 @@ def test_a_large_gain_is_the_judges_word_too():
 def test_a_shake_that_the_spectrum_shows_replaces_a_leader_that_gains_nothing():
     scores = score(LINE._replace(support=0.8), [0.1, 0]), score(SHAKE, [0.9, 0], 0.6)
     assert [verdict(search(*scores, lead=lead))[0].name for lead in (0.0, 0.06)] == ["none", "shake"]
+    assert verdict(search(*scores, lead=0.06, odds=0.1))[0].name == "none"
 
 
 @pytest.mark.parametrize(
