@@ -14,6 +14,7 @@ from deblur.estimate.pixels.glare import grey_of
 
 CLEAN = ["0.2% noise", "1% noise", "3% noise", "no noise", "print", "long shake", "planet", "galaxies"]
 MISTAKEN = ["too large", "far too large", "turned", "mirrored"]
+SHARES = 0.98, 0.95  # of the clean pictures. The second counts only those whose kernel is not symmetric
 PICTURES = range(100, 140)  # past those of the baseline
 
 
@@ -29,7 +30,7 @@ def leads_of(kind: str, side: int | None = None) -> np.ndarray:
 
 if __name__ == "__main__":
     clean = np.concatenate([leads_of(f"given, {kind}", side) for kind in CLEAN for side in (None, 128)])
-    fitted = [np.quantile(own[own != 0], 0.95) for own in clean.T]  # a symmetric kernel has no half turn
+    fitted = [np.quantile(own[own != 0], share) for own, share in zip(clean.T, SHARES, strict=True)]
     print(f"MISFIT_LEAD, HALF_TURN_LEAD = {fitted[0]:.3f}, {fitted[1]:.3f}")
     for kind in MISTAKEN:
         print(f"{kind}: {(leads_of(f'mistaken, {kind}') > fitted).any(1).mean():.0%} are doubted")

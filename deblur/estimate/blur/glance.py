@@ -1,6 +1,6 @@
 """Whether a given kernel may be wrong, in a few operations for a whole batch. It spares clean floats the full tests.
 
-The two leads are what 19 of 20 clean pictures stay under, by scripts/fit_glance.py.
+49 of 50 clean pictures stay under the first lead, and 19 of 20 under the second, by scripts/fit_glance.py.
 """
 
 import torch
@@ -9,7 +9,7 @@ from torch import Tensor
 from ...tensors import fourier, patches
 from ..noise.statistics import LEAST_NOISE, patch_for
 
-MISFIT_LEAD, HALF_TURN_LEAD = 0.075, 0.01  # nats
+MISFIT_LEAD, HALF_TURN_LEAD = 0.125, 0.01  # nats
 LOWEST = 0.02  # of the Laplacian: periods over 44 px, which the window smears
 FALL = 1.2  # the power of the Laplacian by which a scene's spectrum falls, with a lens's softness
 
