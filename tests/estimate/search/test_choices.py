@@ -21,7 +21,7 @@ def score(candidate, gains, confidence=0.95, level=0, unexplained=0.0):
     return Score(candidate, torch.tensor(gains), confidence, level, unexplained)
 
 
-def search(*scores, odds=-9.0, has_free_form=True, smear=0.15, agreement=0, lead=0.0):
+def search(*scores, odds=-9.0, has_free_form=True, smear=0.2, agreement=0, lead=0.0):
     """Its scorer finds no other solve worth anything."""
     scorer = SimpleNamespace(
         knows_black=True, clips=True, scores=lambda some, level=0: [score(one, [0.0, 0], 0) for one in some]
