@@ -74,7 +74,7 @@ class VaryingConvolution(SpectralOperator):
         self._conjugates = self._gains.conj().resolve_conj()
         powers = fourier.power(self._gains).flatten(0, 1)
         self.power, self.typical_power = (
-            fourier.turned(power.mT[None, None], self._patches.shape[::-1], shape)
+            fourier.sampled(power[None, None], self._patches.shape, *fourier.frequencies(shape, power))
             for power in (powers.amax(0), powers.mean(0))
         )
         self._grid = grid
@@ -99,7 +99,9 @@ class VaryingConvolution(SpectralOperator):
         wide = Patches(self._grid.from_corner((-rows.start, -columns.start)), self.shape, (2 * down, 2 * across))
         # A patch's own kernel is wrong by this much at its rim. Undoing what is that unsure would ring for long.
         steps = [fourier.power(wide.transfers.diff(dim=axis)).flatten(0, 1) for axis in (0, 1)]
-        penalty = fourier.turned(penalty[(None,) * (4 - penalty.ndim)], self.shape, wide.shape[::-1]).mT[:, :, None]
+        penalty = penalty[(None,) * (4 - penalty.ndim)].expand(-1, -1, *self.power.shape[2:])
+        vertical, horizontal = (torch.fft.fftfreq(n, dtype=picture.dtype, device=picture.device) for n in wide.shape)
+        penalty = fourier.sampled(penalty, self.shape, vertical[:, None], horizontal)[:, :, None]
         penalty = penalty + sum(step.sum(0) / max(1, len(step)) for step in steps)
         gains = (row.conj() * fourier.Wiener(fourier.power(row), penalty).gain for row in wide.transfers)
         fades = [_fade(*along, picture) for along in zip(wide.shape, wide.read, margins, strict=True)]
@@ -116,7 +118,7 @@ class Whitened(SpectralOperator):
 
     def __init__(self, inner: SpectralOperator, gain: Tensor) -> None:
         self._inner, self.shape, self._weights = inner, inner.shape, gain.square()
-        self._gain = gain.to(torch.promote_types(gain.dtype, torch.complex64))
+        self._gain = fourier.as_complex(gain)
         self.power, self.typical_power = inner.power * self._weights, inner.typical_power * self._weights
 
     def blurred(self, spectrum: Tensor, norm: str = "backward") -> Tensor:

@@ -78,7 +78,7 @@ def _in_tiles(piece: Piece, options: Options, spans: list[list[Span]], result: T
 def _cheapest_spans(piece: Piece, cached: int, room: int) -> list[list[Span]]:
     frame, kernel = tuple(piece.pixels.shape[2:]), tuple(piece.model.kernel.shape[2:])
     margins = [_margin(reach, len(frame)) for reach in kernel]
-    options = []
+    slowdown, options = SLOWDOWN if piece.model.field is None else 0, []  # a field's patches keep to the cache anyway
     # Tiles give at least half a margin, and are tried with sides that fall by a tenth at a time.
     for step in range(1 if math.prod(frame) <= cached else 50):
         side = max(frame) * 0.9**step
@@ -91,7 +91,7 @@ def _cheapest_spans(piece: Piece, cached: int, room: int) -> list[list[Span]]:
             for length, margin, count in zip(frame, margins, counts, strict=True)
         ]
         size = math.prod(canvas_shape(tuple(tile), kernel))
-        cost = math.prod(counts) * size * max(1, size / cached) ** SLOWDOWN
+        cost = math.prod(counts) * size * max(1, size / cached) ** slowdown
         options.append((max(size, room), cost, counts))
     return [_spans(*along) for along in zip(frame, margins, min(options)[2], strict=True)]
 

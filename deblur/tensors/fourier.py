@@ -60,6 +60,11 @@ def product(one: Tensor, other: Tensor) -> Tensor:
     return torch.view_as_complex(torch.stack([a * c - b * d, a * d + b * c], -1))
 
 
+def as_complex(gain: Tensor) -> Tensor:
+    """For a real gain that is used again. Each product would convert it anew, which takes longer than the product."""
+    return gain if torch.compiler.is_compiling() else gain.to(torch.promote_types(gain.dtype, torch.complex64))
+
+
 def power(spectrum: Tensor) -> Tensor:
     """The squared magnitude, which unlike `abs` is cheap and smooth at zero."""
     return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
@@ -131,13 +136,10 @@ def enlarged(spectrum: Tensor, shape: Shape) -> Tensor:
     return interpolate(closed, (shape[0] + 1, shape[1] // 2 + 1), mode="bilinear", align_corners=True)[:, :, :-1]
 
 
-def turned(spectrum: Tensor, shape: Shape, other: Shape) -> Tensor:
-    """A smooth, real spectrum of pictures of `shape`, as that of their transposes at the size `other`."""
-    spectrum = spectrum.expand(*spectrum.shape[:-2], shape[0], shape[1] // 2 + 1)
-    across, down = frequencies(other, spectrum)
+def sampled(spectrum: Tensor, shape: Shape, down: Tensor, across: Tensor) -> Tensor:
+    """A smooth, real spectrum of flat pictures of `shape`, at the bins nearest to these frequencies."""
     # The half-plane lacks negative frequencies across, but a real spectrum is even.
     rows = (torch.where(across < 0, -down, down) * shape[0]).round().long() % shape[0]
     columns = (across.abs() * shape[1]).round().long().clamp_max(shape[1] // 2)
-    return (
-        spectrum.flatten(-2).index_select(-1, (rows * spectrum.shape[-1] + columns).flatten()).unflatten(-1, rows.shape)
-    )
+    bins = rows * spectrum.shape[-1] + columns
+    return spectrum.flatten(-2).index_select(-1, bins.flatten()).unflatten(-1, bins.shape)

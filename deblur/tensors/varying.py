@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from . import fourier
+from .filters import padded
 from .fourier import Shape
 
 
@@ -45,59 +46,65 @@ class Patches:
     """Maps a scene that is larger than `frame` to the frame, and back by the transpose.
 
     By default the scene is larger by what the kernels reach, as in a valid convolution; or else by `extra` in all.
+    A patch's upper half is the real part of a complex one, and its lower half the imaginary part. A real filter keeps
+    the two apart, and the complex FFT needs none of the real one's copies.
     """
 
     def __init__(self, grid: PlacedGrid, frame: Shape, extra: Shape | None = None) -> None:
-        extra = extra or (grid.kernels.shape[2] - 1, grid.kernels.shape[3] - 1)
-        self._down, self._across = (_Axis(grid, axis, frame[axis]) for axis in (0, 1))
-        self._frame, self._extra = frame, extra
-        self.read = self._down.side + extra[0], self._across.side + extra[1]
+        self._extra = extra = extra or (grid.kernels.shape[2] - 1, grid.kernels.shape[3] - 1)
+        down, across = (_Axis(grid, axis, frame[axis]) for axis in (0, 1))
+        self._frame, self._across, self._half = frame, across, -(-down.side // 2)
+        self.read = self._half + extra[0], across.side + extra[1]
         self.shape = fourier.fast_length(self.read[0]), fourier.fast_length(self.read[1])
-        kernels = grid.kernels[self._down.used, self._across.used]
-        # Here it is the rows of a spectrum that are halved, so that the many transforms run along memory.
-        self.transfers = fourier.transfer(kernels.mT, self.shape[::-1]).mT.contiguous()
+        self._tops = [(start, start + down.side - self._half) for start in down.starts]
+        # Halves of an odd side share a row, which counts for the upper one.
+        lower = pad(down.weights[:, self._half :], (down.side % 2, 0))
+        self._row_weights = torch.stack([down.weights[:, : self._half], lower], 1)[..., None]
+        kernels = padded(grid.kernels[down.used, across.used], self.shape)
+        self.transfers = torch.fft.fft2(kernels.roll([-((side - 1) // 2) for side in self.shape], (2, 3)))
+        self._column_weights = across.weights.to(self.transfers.dtype)
 
-    def filtered(
-        self, scene: Tensor, gains: Iterable[Tensor], tapers: Sequence[Tensor | None] = (None, None)
-    ) -> Tensor:
+    def filtered(self, scene: Tensor, gains: Iterable[Tensor], tapers: Sequence[Tensor] = ()) -> Tensor:
         """`gains` are laid out as `transfers`. `tapers` fade a patch's rims into its mean, down and across."""
-        down, across, (top, left) = self._down, self._across, ((length + 1) // 2 for length in self._extra)
+        across, (top, left) = self._across, ((length + 1) // 2 for length in self._extra)
         scene = pad(scene, (0, self.shape[1] - self.read[1], 0, self.shape[0] - self.read[0]))
         result = scene.new_zeros(*scene.shape[:2], *self._frame)
-        # A row of patches stays in cache, and shares its transform down the columns.
-        for row, row_weights, gain in zip(down.starts, down.weights, gains, strict=True):
-            band = torch.fft.rfft(_faded(scene.narrow(2, row, self.shape[0]).mT, tapers[0])).mT
-            patches = torch.stack([band.narrow(3, start, self.shape[1]) for start in across.starts], 2)
-            patches = torch.fft.ifft(torch.fft.fft(_faded(patches, tapers[1])) * gain).narrow(4, left, across.side)
-            band = band.new_zeros(*band.shape[:3], self._frame[1])
-            for start, weights, patch in zip(across.starts, across.weights, patches.unbind(2), strict=True):
-                band.narrow(3, start, across.side).addcmul_(patch, weights.to(patch.dtype))
-            band = torch.fft.irfft(band, self.shape[0], 2).narrow(2, top, down.side)
-            result.narrow(2, row, down.side).addcmul_(band, row_weights[:, None])
+        for tops, row_weights, gain in zip(self._tops, self._row_weights, gains, strict=True):  # a row stays in cache
+            patches = self._cut(torch.complex(*[scene.narrow(2, row, self.shape[0]) for row in tops]))
+            for axis, taper in enumerate(tapers, 3):
+                mean = patches.mean(axis, keepdim=True)
+                patches = mean + (patches - mean) * taper.view(-1, *[1] * (4 - axis))
+            patches = _convolved(patches, gain)[..., top : top + self._half, left : left + across.side]
+            band = patches.new_zeros(*scene.shape[:2], self._half, self._frame[1])
+            for start, weights, patch in zip(across.starts, self._column_weights, patches.unbind(2), strict=True):
+                band.narrow(3, start, across.side).addcmul_(patch, weights)
+            for row, weights, part in zip(tops, row_weights, (band.real, band.imag), strict=True):
+                result.narrow(2, row, self._half).addcmul_(part, weights)
         return result
 
     def transposed(self, picture: Tensor, conjugates: Tensor) -> Tensor:
-        down, across, (top, left) = self._down, self._across, ((length + 1) // 2 for length in self._extra)
+        across, (top, left) = self._across, ((length + 1) // 2 for length in self._extra)
+        margins = left, self.shape[1] - across.side - left, top, self.shape[0] - self._half - top
         scene = picture.new_zeros(*picture.shape[:2], self._frame[0] + self._extra[0], self._frame[1] + self._extra[1])
-        for row, row_weights, gain in zip(down.starts, down.weights, conjugates, strict=True):
-            band = pad(picture.narrow(2, row, down.side) * row_weights[:, None], (0, 0, top, 0))
-            band = torch.fft.rfft(band, self.shape[0], 2)
-            patches = band.new_zeros(*band.shape[:2], len(across.starts), band.shape[2], self.shape[1])
-            for n, (start, weights) in enumerate(zip(across.starts, across.weights, strict=True)):
-                patches[:, :, n, :, left : left + across.side] = band.narrow(3, start, across.side) * weights
-            patches = torch.fft.ifft(torch.fft.fft(patches) * gain).narrow(4, 0, self.read[1])
-            band = band.new_zeros(*band.shape[:3], scene.shape[3])
+        picture, column_weights = pad(picture, margins), pad(self._column_weights, margins[:2])[:, None]
+        for tops, row_weights, gain in zip(
+            self._tops, pad(self._row_weights, (0, 0, *margins[2:])), conjugates, strict=True
+        ):
+            halves = (picture.narrow(2, row, self.shape[0]) * own for row, own in zip(tops, row_weights, strict=True))
+            patches = _convolved(self._cut(torch.complex(*halves)).mul_(column_weights), gain)
+            band = patches.new_zeros(*scene.shape[:2], self.read[0], scene.shape[3])
             for start, patch in zip(across.starts, patches.unbind(2), strict=True):
-                band.narrow(3, start, self.read[1]).add_(patch)
-            scene.narrow(2, row, self.read[0]).add_(torch.fft.irfft(band, self.shape[0], 2).narrow(2, 0, self.read[0]))
+                band.narrow(3, start, self.read[1]).add_(patch[..., : self.read[0], : self.read[1]])
+            for row, part in zip(tops, (band.real, band.imag), strict=True):
+                scene.narrow(2, row, self.read[0]).add_(part)
         return scene
 
+    def _cut(self, band: Tensor) -> Tensor:
+        return torch.stack([band.narrow(3, start, self.shape[1]) for start in self._across.starts], 2)
 
-def _faded(lines: Tensor, taper: Tensor | None) -> Tensor:
-    if taper is None:
-        return lines
-    mean = lines.mean(-1, keepdim=True)
-    return mean + (lines - mean) * taper
+
+def _convolved(patches: Tensor, gain: Tensor) -> Tensor:
+    return torch.fft.ifft2(torch.fft.fft2(patches).mul_(gain))
 
 
 class _Axis:
