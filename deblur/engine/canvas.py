@@ -122,7 +122,7 @@ def filled(values: Tensor, unknown: Tensor, precision: Tensor, gates: Sequence[T
 
     This is preconditioned conjugate gradients. Each gate is a step, and says which pictures take it (None: all).
     """
-    preconditioner = (precision + 0.03).reciprocal()
+    preconditioner, precision = map(fourier.as_complex, ((precision + 0.03).reciprocal(), precision))
     residual = -fourier.filtered(values, precision) * unknown
     direction = previous = None
     for gate in gates:
