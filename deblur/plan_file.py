@@ -58,8 +58,8 @@ def encoded(plan: Plan) -> bytes:
         tensors |= {f"kernel_{n}": model.kernel, f"grid_{n}": None if field is None else field.kernels}
         numbers = {name: value for name, value in model._asdict().items() if name != "kernel"}
         models.append(numbers | {"field": field and [field.first, field.spacing]})
-    tensors["weights"], stripes, flickers = plan.flaws or Flaws()
-    facts = {name: getattr(plan, name) for name in PLAIN} | {"stripes": stripes, "flickers": flickers}
+    tensors["weights"], stripes, flickers, comb = plan.flaws or Flaws()
+    facts = {name: getattr(plan, name) for name in PLAIN} | {"stripes": stripes, "flickers": flickers, "comb": comb}
     text = json.dumps(facts | {"dtype": str(plan.dtype).removeprefix("torch."), "models": models}, allow_nan=False)
     members = {name: tensor.numpy(force=True) for name, tensor in tensors.items() if tensor is not None}
     return npz.encode({"version": np.array(VERSION), "plan": np.frombuffer(text.encode(), np.uint8), **members})
@@ -106,10 +106,12 @@ def _plan(archive: zipfile.ZipFile) -> Plan:
     if "weights.npy" in archive.namelist():
         weights = _kernels(archive, "weights", lambda found: len(found) == 4 and found[:2] == (1, 1))
         _require(bool(((weights > 0) & (weights <= 1)).all()), "weights")
-    flickers = bool(facts["flickers"])
-    flaws = Flaws(weights, stripes, flickers) if stripes or flickers or weights is not None else None
+    flickers, comb = bool(facts["flickers"]), _number(facts.get("comb", 0), "comb", -math.inf)
+    flaws = Flaws(weights, stripes, flickers, comb) if stripes or flickers or comb or weights is not None else None
     is_flat = len(shape) == 3 and min(shape[1:]) > 1 and stripes in ((), (2,), (3,), (2, 3))
-    _require(len(shape) == 4 and not stripes and weights is None if flickers else flaws is None or is_flat, "flaws")
+    _require(
+        len(shape) == 4 and not (stripes or comb) and weights is None if flickers else flaws is None or is_flat, "flaws"
+    )
     return Plan(
         shape,
         dtype,  # type: ignore[arg-type]

@@ -30,6 +30,7 @@ OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
 STRIPED = "its rows or columns each have an offset, which is taken off; --exact skips this"
 UNEVEN = "some parts are noisier than the rest, and count for less; --exact skips this"
 FLICKERS = "its planes were lit unevenly, and are evened out; --exact skips this"
+UNCOMBED = "its odd and even rows lie apart, as in interlaced video, and are moved together; --exact skips this"
 COMBED = "warning: its odd and even rows lie apart, as in interlaced video; align them first"
 CURVED = (
     "a tone curve or a stretch seems to have come after the blur, so the solve is done without it; --exact skips this"
@@ -101,12 +102,12 @@ def _under_given(source: Input, plan: Plan, options: Options, doubts_kernel: boo
     if doubts_kernel and not (doubt or kernel.requires_grad):
         kernel, doubt = best_variant(pixels, known, given.clipping, kernel)
 
-    tone, cause = given.tone, "" if flaws is None else STRIPED if flaws.stripes else UNEVEN
+    tone, cause = given.tone, "" if flaws is None else STRIPED if flaws.stripes else UNCOMBED if flaws.comb else UNEVEN
     if options.linear is None:
-        seen = source._replace(pixels=pixels if cause == STRIPED else source.pixels, valid=valid)
+        seen = source._replace(pixels=source.pixels if cause == UNEVEN else pixels, valid=valid)
         tone = tone_of(seen, kernel, given.clipping, may_bend=doubt not in (MISFIT, COMBED))
     is_curved = tone is not None and tone.bend is not None
-    if tone is not None and is_curved and cause != STRIPED:  # uneven noise, and most jumps, are the curve's doing
+    if tone is not None and is_curved and cause in ("", UNEVEN):  # uneven noise, and most jumps, are the curve's doing
         flaws, cause = None, ""
         valid = valid if valid is source.valid else _valid_in_light(source, given._replace(kernel=kernel), tone)
     # A crushed 0 is no longer that of the light.

@@ -37,7 +37,7 @@ def test_lettering_stays_as_it_is_and_does_not_ring(opacity):
         ("spoilt, noisy edge", 2, "noisier"),
         ("spoilt, flickering planes", 9, "unevenly"),
         ("spoilt, stray value", 3, "hot pixels"),
-        ("spoilt, combed rows", 2, "interlaced"),
+        ("spoilt, combed rows", 3, "interlaced"),
     ],
 )
 def test_a_flaw_is_named_and_its_plan_gives_the_same_pixels(kind, least, cause, tmp_path):
@@ -47,6 +47,18 @@ def test_a_flaw_is_named_and_its_plan_gives_the_same_pixels(kind, least, cause, 
     result.plan.save(tmp_path / "a.npz")
     again = restore(case.blurred, plan=Plan.load(tmp_path / "a.npz"), **case.options)
     np.testing.assert_array_equal(again.image, result.image)
+
+
+@pytest.mark.parametrize("shift", [-2, 1, 3])
+def test_combed_rows_are_moved_together_unless_only_a_part_of_the_frame_moved(shift):
+    blurred = photograph(camera(260), MOTION, 0.005)[1]
+    combed = blurred.copy()
+    combed[1::2] = np.roll(blurred[1::2], shift, 1)
+    assert restore(to_bytes(combed[:, 4:-4]), MOTION).plan.flaws.comb == pytest.approx(shift, abs=0.1)
+    combed[1::2] = np.roll(blurred[1::2], 2 * shift, 1)
+    combed[:, :130] = blurred[:, :130]
+    result = restore(to_bytes(combed[:, 4:-4]), MOTION)
+    assert result.plan.flaws is None and "align them first" in result.notes[-1]
 
 
 @pytest.mark.parametrize(

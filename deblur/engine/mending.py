@@ -1,4 +1,4 @@
-"""Noise that is uneven or lies in stripes, and a lamp's flicker, are evened out before the solve."""
+"""Noise that is uneven or lies in stripes, combed rows and a lamp's flicker are evened out before the solve."""
 
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ class Flaws(NamedTuple):
     weights: Tensor | None = None  # (1, 1, H // CELL, W // CELL): the usual variance of the noise over the local one
     stripes: tuple[int, ...] = ()  # the axes along which each line has an offset of its own
     flickers: bool = False  # each plane of a volume has a gain of its own
+    comb: float = 0.0  # pixels, by which the odd rows lie to the right of the even ones
 
 
 def plane_gains(values: Tensor, kernel: Tensor) -> tuple[Tensor, Tensor]:
@@ -36,6 +37,8 @@ def mended(pixels: Tensor, valid: Tensor | None, kernel: Tensor, flaws: Flaws) -
     if flaws.flickers:
         gains, dark = plane_gains(values, kernel)
         values = (values - dark) / gains + dark
+    if flaws.comb:
+        values = uncombed(values, flaws.comb)
     for axis in flaws.stripes:
         steps = values.diff(dim=5 - axis).quantile(0.5, axis, keepdim=True, interpolation="midpoint")
         offsets = torch.cat([0 * steps.narrow(5 - axis, 0, 1), steps.cumsum(5 - axis)], 5 - axis)
@@ -46,6 +49,15 @@ def mended(pixels: Tensor, valid: Tensor | None, kernel: Tensor, flaws: Flaws) -
         values = values - (1 - weights) * _unexplained(values, kernel, SMOOTHNESS / typical(flaws.weights).to(values))
     result = arrays.cast(values, pixels.dtype).to(pixels.device)
     return result if valid is None else arrays.where(valid, result, pixels)
+
+
+def uncombed(values: Tensor, comb: float) -> Tensor:
+    """Odd and even rows meet halfway. A phase ramp leaves the noise white, which interpolation would not."""
+    height, width = values.shape[2:]
+    shifts = comb / 2 * (2 * (torch.arange(height, device=values.device) % 2) - 1).to(values)[:, None]
+    angles = 2 * torch.pi * shifts * fourier.frequencies((2 * width,), values)[0]
+    spectra = torch.fft.rfft(torch.cat([values, values.flip(3)], 3))
+    return torch.fft.irfft(spectra * torch.complex(angles.cos(), angles.sin()))[..., :width]
 
 
 def typical(weights: Tensor) -> Tensor:

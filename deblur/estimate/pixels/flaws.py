@@ -5,8 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ...engine.mending import Flaws, plane_gains
+from ...engine.mending import Flaws, plane_gains, uncombed
 from ...tensors import patches
+from ...tensors.filters import block_mean
 from ..input import Input
 from .glare import grey_of
 from .outliers import Screened, outliers_in, without_outliers
@@ -15,13 +16,14 @@ from .stop_band import StopBand
 MOST_PIXELS = 2**22  # a larger picture has only its outliers sought, tile by tile
 FLICKER = 0.01  # of a plane's light; less does no harm
 COMBED = 0.3  # pixels, by which odd and even rows lie apart
+EVEN_COMB = 0.25  # of the teeth's energy, which is left at most once the rows are moved: half of their size
 
 
 class Spoiling(NamedTuple):
     valid: Tensor | None  # the source's own, if there are no outliers
     flaws: Flaws | None = None
     is_crushed: bool = False
-    is_combed: bool = False
+    is_combed: bool = False  # and not by one shift, so that it cannot be mended
 
 
 def spoiling_of(source: Input, kernel: Tensor, clipping: float | None) -> Spoiling:
@@ -35,7 +37,10 @@ def spoiling_of(source: Input, kernel: Tensor, clipping: float | None) -> Spoili
     stripes = () if band.has_blocks else band.striped()
     if stripes or abs(_comb(band.grey, known)) > COMBED:  # either fills the band as a wrong kernel would
         valid = picture.valid_in(source, outliers_in(band, clipped, is_sure=False)[0])
-        return Spoiling(valid, Flaws(stripes=stripes) if stripes else None, is_combed=not stripes)
+        if stripes:
+            return Spoiling(valid, Flaws(stripes=stripes))
+        comb = _even_comb(band.grey, known)
+        return Spoiling(valid, Flaws(comb=comb) if comb else None, is_combed=not comb)
     outliers, later = outliers_in(band, clipped)
     if later is None:
         return Spoiling(picture.valid_in(source, outliers))
@@ -53,12 +58,29 @@ def flickers(source: Input, kernel: Tensor) -> bool:
     return bool((first * second).quantile(0.5) > FLICKER**2 + (first - second).square().quantile(0.5))
 
 
+def _even_comb(grey: Tensor, known: Tensor) -> float:
+    """The shift that mends the whole frame, or 0 if parts of it moved each in their own way."""
+    comb = 0.0
+    for _ in range(6):  # Newton's method
+        comb += _comb(uncombed(grey, comb), known)
+
+    def energy(grey: Tensor) -> Tensor:
+        teeth, slopes = (block_mean(one, 16) for one in _teeth(grey, known))
+        return (teeth.square() / (slopes + 1e-12)).sum()
+
+    return comb if energy(uncombed(grey, comb)) < EVEN_COMB * energy(grey) else 0.0
+
+
 def _comb(grey: Tensor, known: Tensor) -> float:
-    """How far odd rows lie beside even ones, in pixels: a row's step from its neighbours then follows its slope."""
+    """How far odd rows lie to the right of even ones, in pixels."""
+    teeth, slopes = _teeth(grey, known)
+    return float(teeth.sum() / (slopes.sum() + 1e-12))
+
+
+def _teeth(grey: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
+    """A shifted row's step from its neighbours follows its slope. So the two's product, and the squared slope."""
     around = (grey[:, :, 2:] + grey[:, :, :-2]) / 2
-    steps, slopes = (
-        (grey[:, :, 1:-1] - around) * known[:, :, 1:-1],
-        torch.gradient(around + grey[:, :, 1:-1], dim=3)[0] / 2,
-    )
-    by_row = (steps * slopes).sum(3)
-    return float((by_row[..., ::2].sum() - by_row[..., 1::2].sum()) / (slopes.square().sum() + 1e-12))
+    slopes = torch.gradient(around + grey[:, :, 1:-1], dim=3)[0] / 2
+    teeth = (grey[:, :, 1:-1] - around) * known[:, :, 1:-1] * slopes
+    teeth[:, :, ::2] *= -1
+    return teeth, slopes.square()
