@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from ...engine.canvas import Canvas, canvas_shape, filled
-from ...engine.metrics import paired
 from ...tensors import fourier
 from ...tensors.filters import unit_sum
 from . import support
@@ -123,27 +122,20 @@ def _strong_edges(
 
     `back` is Dᵀv's spectrum.
     """
-    shape, power, stiffness = tuple(scene.shape[2:]), paired(power), paired(laplacian + RANGE_WEIGHT)
+    shape, stiffness = tuple(scene.shape[2:]), laplacian + RANGE_WEIGHT
     growth = (LAST_COUPLING / (FIRST_COUPLING * edge_cost)) ** (1 / SPLITTING_STEPS)
-    coupling, edges = LAST_COUPLING / growth**steps, scene.new_zeros(2, *scene.shape)
-    # Each row runs on into the next, which in the margin makes no difference, and lets one pass cover a whole picture.
-    lines, strides = edges.flatten(2), (1, shape[1])
+    coupling = LAST_COUPLING / growth**steps
     for step in range(steps + 1):
-        flat = scene.flatten(1)
-        for line, stride in zip(lines, strides, strict=True):
-            torch.sub(flat[:, stride:], flat[:, :-stride], out=line[:, :-stride])
-        edges *= edges[0].square().addcmul_(edges[1], edges[1]).gt_(edge_cost / coupling)
+        across, down = scene.roll(-1, 3).sub_(scene), scene.roll(-1, 2).sub_(scene)
+        strong = across.square().addcmul_(down, down).gt_(edge_cost / coupling)
+        across, down = across.mul_(strong), down.mul_(strong)
         if step == steps:
             break
-        pull = scene.clamp(*limits).mul_(RANGE_WEIGHT).sub_(edges[0]).sub_(edges[1])
-        for line, stride in zip(lines, strides, strict=True):
-            pull.flatten(1)[:, stride:].add_(line[:, :-stride])
-        spectrum = torch.addcmul(
-            torch.view_as_real(back), torch.view_as_real(fourier.forward(pull, shape)), coupling[..., None]
-        )
-        spectrum /= torch.addcmul(power, coupling[..., None], stiffness)
-        scene, coupling = fourier.inverse(torch.view_as_complex(spectrum), shape), coupling * growth
-    return edges[:, :, 0].transpose(0, 1), scene
+        pull = across.roll(1, 3).sub_(across).add_(down.roll(1, 2)).sub_(down)
+        pull.add_(scene.maximum(limits[0]).minimum(limits[1]), alpha=RANGE_WEIGHT).mul_(coupling)
+        gain = torch.addcmul(power, coupling, stiffness).reciprocal_()
+        scene, coupling = fourier.inverse(fourier.forward(pull, shape).add_(back).mul_(gain), shape), coupling * growth
+    return torch.cat([across, down], 1), scene
 
 
 def _fitted(kernels: Tensor, normal: Tensor, slope: Tensor) -> Tensor:
