@@ -13,6 +13,7 @@ from .engine.model import Model, selected
 from .engine.options import Options
 from .estimate.blur.candidates import Candidate
 from .estimate.blur.glance import is_doubted
+from .estimate.blur.stars import is_deep_sky
 from .estimate.blur.variants import MISFIT, best_variant
 from .estimate.input import Input
 from .estimate.pixels.channels import are_unlike
@@ -116,6 +117,9 @@ def _under_given(source: Input, plan: Plan, options: Options, doubts_kernel: boo
     )
     if not (is_curved or doubt or flaws or options.is_users_own) and known is plan.valid:
         kernel, doubt = gentler(source, model)
+    elif tone and is_curved and not is_crushed and is_deep_sky(pixels[0], None if valid is None else valid[0], tone):
+        # The stretch would magnify the dark ring that total variation leaves round each star.
+        model, plan = model._replace(fidelity="poisson", prior="points"), replace(plan, splits_channels=True)
 
     return replace(
         plan,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage, optimize
 
-BRIGHT = 15.0  # sigmas of the sky
+BRIGHT, DARK = 15.0, 3.0  # sigmas of the sky
 MOST_STARS, FEWEST_STARS, BRIGHTEST = 60, 5, 20
 NARROWEST, WIDEST = 1.6, 24.0  # FWHM in pixels; a narrower peak is a hot pixel or a cosmic ray, or needs no help
 ALIKE = 1.25  # the stars of one picture differ in width by less than this factor
@@ -19,7 +19,7 @@ def measured_kernel(grey: np.ndarray, clipping: float, insist: bool) -> np.ndarr
         return None
     grey = np.where(missing, np.nanmedian(grey), grey)
     light = grey - _sky(grey)
-    noise = 1.05 * np.median(abs(np.diff(grey, axis=1))[~missing[:, 1:]]) + 1e-6 * light.max()
+    noise = _noise(grey, missing) + 1e-6 * light.max()
     smooth = ndimage.gaussian_filter(light, 1)
     peaks = np.argwhere(
         (smooth == ndimage.maximum_filter(smooth, 7)) & (smooth > BRIGHT * noise / (3 if insist else 1))
@@ -44,6 +44,17 @@ def measured_kernel(grey: np.ndarray, clipping: float, insist: bool) -> np.ndarr
     if not stamps or not (insist or (is_field and len(stamps) >= FEWEST_STARS)):
         return None
     return _kernel(np.array(stamps[:MOST_STARS]), fwhm, insist)
+
+
+def has_dark_detail(grey: np.ndarray) -> bool:
+    """Whether more than noise lies below the sky, as in a street at night. NaN is missing."""
+    grey = np.where(missing := np.isnan(grey), np.nanmedian(grey), grey)
+    below = ndimage.gaussian_filter(grey - _sky(grey), 1.5).clip(max=0)
+    return bool(np.sqrt(np.mean(below**2)) > DARK * _noise(grey, missing))
+
+
+def _noise(grey: np.ndarray, missing: np.ndarray) -> float:
+    return 1.05 * float(np.median(abs(np.diff(grey, axis=1))[~missing[:, 1:]]))
 
 
 def _sky(grey: np.ndarray, block: int = 32) -> np.ndarray:

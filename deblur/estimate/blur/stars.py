@@ -1,4 +1,4 @@
-"""A telescope's blur, from the picture's own stars."""
+"""Whether a picture is of the sky, and a telescope's blur from its stars."""
 
 import numpy as np
 import torch
@@ -6,6 +6,7 @@ from torch import Tensor
 
 from ...kernels.shakes import stack
 from ...tensors import patches
+from ...tensors.colour import ToneCurve
 from ...tensors.units import thinned
 from .candidates import Candidate
 
@@ -17,12 +18,7 @@ UNLIKE = 1.03  # of the colours' peaks. One kernel for all would shift the stars
 
 def star_blur(picture: Tensor, valid: Tensor | None, clipping: float | None, insist: bool) -> Candidate | None:
     """None where (C, H, W) is no star field. With `insist`, any star will do, and none is an error."""
-    frame = tuple(picture.shape[1:])
-    field = tuple(min(LARGEST_FIELD, side) for side in frame)
-    (corner,) = patches.corners(frame, field, 1)
-    planes = patches.window(picture, corner, field).cpu().double()
-    if valid is not None:
-        planes = planes.masked_fill(~patches.window(valid, corner, field).all(0).cpu(), torch.nan)
+    frame, planes = tuple(picture.shape[1:]), _middle(picture, valid)
 
     def measured(grey: Tensor) -> Tensor | None:
         from .star_profile import measured_kernel  # SciPy is slow to import, and rarely needed
@@ -42,6 +38,22 @@ def star_blur(picture: Tensor, valid: Tensor | None, clipping: float | None, ins
     kernels = [kernel if own is None else own for own in map(measured, planes)]
     peaks = [float(one.max()) for one in kernels]
     return found._replace(by_channel=stack(kernels)[:, 0]) if max(peaks) > UNLIKE * min(peaks) else found
+
+
+def is_deep_sky(picture: Tensor, valid: Tensor | None, tone: ToneCurve) -> bool:
+    """Whether the light of (C, H, W) is that of stars and galaxies on a smooth background."""
+    from .star_profile import has_dark_detail  # SciPy is slow to import, and rarely needed
+
+    light = tone.to_light(_middle(picture, valid)).mean(0)
+    return _is_mostly_sky(light) and not has_dark_detail(light.numpy(force=True))
+
+
+def _middle(picture: Tensor, valid: Tensor | None) -> Tensor:
+    """With NaN for what is missing."""
+    field = tuple(min(LARGEST_FIELD, side) for side in picture.shape[1:])
+    (corner,) = patches.corners(tuple(picture.shape[1:]), field, 1)
+    planes = patches.window(picture, corner, field).cpu().double()
+    return planes if valid is None else planes.where(patches.window(valid, corner, field).all(0).cpu(), torch.nan)
 
 
 def _is_mostly_sky(grey: Tensor) -> bool:
