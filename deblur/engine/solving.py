@@ -28,7 +28,7 @@ from .shadows import above_black
 from .trace import Trace
 
 COLOUR_SHARE = 1 / 3  # of the iterations, for colours at half the size
-INEXACT_OVERLAP = 0.5  # as in `PlacedGrid`. It nearly halves the patches, and errs far less than such kernels do
+INEXACT_OVERLAP = 0.25  # as in `PlacedGrid`. It more than halves the patches, and errs far less than such kernels do
 GROWTH = 30  # a residual that ends this many times larger than it began has diverged
 
 

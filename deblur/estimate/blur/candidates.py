@@ -64,8 +64,11 @@ class Candidate(NamedTuple):
 
     @classmethod
     def of_turn(cls, grid: Tensor) -> "Candidate":
+        """One thin path for the whole frame has less freedom to flatter the picture than a kernel of any shape."""
         words = f"a turn of the camera, {length_of(middle_of(grid)):.0f} px in the middle,"
-        return cls.of_shake(middle_of(grid))._replace(family="turn", description=words, grid=grid).gentle()
+        return cls(
+            middle_of(grid), "turn", "shake", words, grid, kernel_error=KERNEL_ERROR, support=-FREEDOM / 2
+        ).gentle()
 
     @property
     def is_round(self) -> bool:

@@ -25,6 +25,7 @@ ENLARGED_LENGTH = 3.0  # pixels: the least that a blur worth undoing has, once i
 WHOLLY, WIDER = 0.93, (1.1, 1.2)  # a confidence from which the judge would go further yet, and factors to try
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
 ROLLS = 5, 8  # pixels: as the spectrum is asked of one, and as it is undone. Chosen by hand: from 11 on, some lose
+FAIR = 0.7  # the confidence of a turn that a start from rest seldom beats in scripts/survey.py
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
 
 Proposer = Callable[[list[Search]], list[list[Score]]]  # for pictures of one size, which may share a batch
@@ -82,11 +83,9 @@ def free_form(searches: list[Search]) -> list[list[Score]]:
 
 @each
 def disks(search: Search) -> list[Score]:
-    """They may serve some depths of a smeared frame, but have no claim on it for being simple."""
-    found = [] if search.scores and search.leader.candidate.is_exact else search.scorer.scores(_disks()[1:4])
-    if found and any(best(search.scores + found) is one for one in found) and search.is_smeared:
-        return [one._replace(candidate=one.candidate._replace(support=-FREEDOM)) for one in found]
-    return found
+    """For the depths of a missed focus, which leaves no smear."""
+    is_futile = (search.scores and search.leader.candidate.is_exact) or search.is_smeared
+    return [] if is_futile else search.scorer.scores(_disks()[1:4])
 
 
 @each
@@ -118,7 +117,9 @@ def near_turn(search: Search) -> list[Score]:
 @each
 def any_turn(search: Search) -> list[Score]:
     """A fit from rest is coarse. Where it takes the lead, it is a better hint than any single kernel was."""
-    found = _as_fields(search, _both_ways(turn_from_rest(search.pyramid))) if _may_turn(search) else []
+    if not _may_turn(search) or _has_fair_turn(search):
+        return []
+    found = _as_fields(search, _both_ways(turn_from_rest(search.pyramid)))
     leader = best(search.scores + found)
     is_near = search.leader.candidate.grid is not None and leader.merit < search.leader.merit + LEAST_GAIN
     if leader is search.leader or is_near or is_sure(leader):
@@ -194,6 +195,11 @@ def _may_vary(search: Search) -> bool:
 
 def _may_turn(search: Search) -> bool:
     return _may_vary(search) and not (search.scores and (search.leader.candidate.is_exact or search.is_out_of_focus))
+
+
+def _has_fair_turn(search: Search) -> bool:
+    leader = search.leader
+    return leader.candidate.grid is not None and leader.candidate.fidelity == "l2" and leader.confidence > FAIR
 
 
 def _both_ways(grids: list[Tensor]) -> list[Candidate]:

@@ -38,6 +38,8 @@ BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
 STRAY = 1e-4  # of the pixels, which noise alone may clip
 QUICK = {"l2": 3, "log": 7}  # iterations, by fidelity
 
+Key = tuple[object, ...]  # all that a score depends on
+
 
 class Score(NamedTuple):
     candidate: Candidate
@@ -76,6 +78,7 @@ class Scorer:
         self.knows_black = source.white is not None  # ratios of light need that
         self.clips = clipping is not None and bool(clipped_in(thinned(picture), clipping).float().mean() > STRAY)
         self._greys, self._crops = Greys(picture, valid, source.like.device), dict[int, Crops]()
+        self._scored: dict[Key, Score] = {}
         self._map_level = max(0, math.ceil(math.log2(max(picture.shape[2:]) / 700)))
         self._busyness = busyness(self._greys(picture, self._map_level))
         if valid is not None:
@@ -103,17 +106,19 @@ class Scorer:
 
     def scores(self, candidates: Sequence[Candidate], least_level: int = 0) -> list[Score]:
         """In the same order. Those that are alike in scale, tone curve and solve are solved as one batch."""
-        kinds, found = defaultdict(list), dict[int, Score]()
+        kinds, keys = defaultdict[tuple[int, bool | None, str], dict[Key, Candidate]](dict), []
         candidates = [
             one._replace(in_light=self._linear is not False) if one.in_light is None else one for one in candidates
         ]
-        for n, one in enumerate(candidates):
-            level = max(level_for(one.kernel, self._picture.shape[2:]), least_level)
-            kinds[level, one.in_light, one.fidelity].append(n)
-        for (level, *_), numbers in kinds.items():
+        for one in candidates:
+            kind = max(level_for(one.kernel, self._picture.shape[2:]), least_level), one.in_light, one.fidelity
+            keys.append(key := (one.kernel, one.kernel_error, one.strength_factor, *kind))
+            if key not in self._scored:
+                kinds[kind][key] = one
+        for (level, *_), new in kinds.items():
             crops = self._crops[level] = self._crops.get(level) or self._busy_crops(level)
-            found.update(zip(numbers, self._scores([candidates[n] for n in numbers], crops, level), strict=True))
-        return [found[n] for n in range(len(candidates))]
+            self._scored.update(zip(new, self._scores(list(new.values()), crops, level), strict=True))
+        return [self._scored[key]._replace(candidate=one) for key, one in zip(keys, candidates, strict=True)]
 
     def mask_gains(self, candidate: Candidate) -> Tensor:
         """Of an unsharp mask that came after this blur, as `halos.log_gains`."""

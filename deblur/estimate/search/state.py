@@ -25,6 +25,7 @@ UNRIVALLED = 1.3  # the spectrum's support, in dB, which settles it too
 MAYBE_SHARP, SOFTNESS_PRICE = -4.0, 0.7
 SHORT = 16  # pixels. Such a blur cannot raise the contrast of much, and does little harm where it is wrong
 RIVAL = 2 / 3  # of the leader's merit
+LEAD_WORTH = 5  # dB for each nat of the spectrum's lead: about what it is worth in the pictures of scripts/survey.py
 AGREES = 0.5  # as a correlation: halfway from chance to the truth
 SHARPNESS_PRICE = 2.0  # past even odds, any blur must
 
@@ -92,10 +93,15 @@ class Search:
         longest = 2 * max(self.leader.candidate.kernel.shape) if self._is_unrivalled else math.inf
         near = (one for one in candidates if max(one.kernel.shape) <= longest)
         return [
-            self.vouched(one)
+            self.vouched(self._weighed(one))
             for one in near
             if self.shows(one) or (self.lead(one) > -WRONG_LOSS and not self._is_tail(one))
         ]
+
+    def _weighed(self, candidate: Candidate) -> Candidate:
+        """The spectrum decides a near tie. A pattern in the scene can feign a great lead, so that counts no more."""
+        excess = min(self.lead(candidate) - WRONG_LOSS, WRONG_LOSS)
+        return candidate._replace(support=candidate.support + LEAD_WORTH * excess)
 
     def lead(self, candidate: Candidate) -> float:
         return self._spectra.lead(candidate.kernel, candidate.grid)
@@ -119,7 +125,8 @@ class Search:
         if self.odds < MAYBE_SHARP or candidate.is_round:
             return candidate
         # A good photograph's own grain can pass for a faint smear. Then the spectrum must favour the shake too.
-        if self.odds > 0 and self.smear.common < SMEARED * (1 if self.lead(candidate) > 0 else 1.5):
+        is_faint = self.odds > 0 and self.smear.common < 1.5 * SMEARED
+        if is_faint and (not self.is_smeared or self.lead(candidate) <= 0):
             return candidate
         agreement = self.smear.agreement(candidate.kernel[None, None] if candidate.grid is None else candidate.grid)
         return candidate._replace(fits_smear=True) if agreement > AGREES else candidate
