@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import torch
@@ -27,6 +28,7 @@ from ..blur.candidates import Candidate
 from ..input import Input
 from ..noise.measuring import measured
 from ..noise.spectrum import COLOURED
+from ..pixels.blocks import has_blocks
 from ..pixels.clipping import clipped_in
 from ..pixels.tone import LEAST_LEAD, lead_of_light
 
@@ -34,6 +36,9 @@ CROP = 192  # pixels a side, at the scale at which a candidate is judged
 PARTS = 4  # along each side of a crop, whose gains are kept apart
 RIVAL_CONFIDENCE = 0.75  # of the leader's
 TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
+# JPEG wipes that pattern out, and a rough blur in one is nearly always a camera's. A quarter of the pictures of
+# scripts/survey.py would else be solved in their stored values, and lose about 0.8 dB.
+CAMERA_LEAD = 0.3
 BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
 STRAY = 1e-4  # of the pixels, which noise alone may clip
 QUICK = {"l2": 3, "log": 7}  # iterations, by fidelity
@@ -93,12 +98,19 @@ class Scorer:
         inner = self._busyness[..., 3:-3, 3:-3]  # at the rim, a ramp differs from its one-sided mean
         return inner.numel() > 0 and float(inner.flatten().quantile(0.99)) < BLANK
 
+    @cached_property
+    def _is_jpeg(self) -> bool:
+        frame = tuple(self._picture.shape[2:])
+        patch = tuple(min(length, 4 * CROP) for length in frame)
+        return has_blocks(self._cut(patches.corners(frame, patch, 1), patch, 0).grey)
+
     def in_best_tone(self, candidates: Sequence[Candidate]) -> list[Score]:
         """The pattern at the first kernel's zeros tells the tone curve. Under a rough kernel, the judge helps."""
         if self._linear is not None or not candidates:
             return self.scores(candidates)
         kernel = candidates[0].kernel.to(self._source.like)[None, None]
         lead = lead_of_light(self._picture, self._valid, kernel, self._source.tone, self._clipping)
+        lead += 0 if candidates[0].is_exact or not self._is_jpeg else CAMERA_LEAD
         if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
             return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
         light, as_stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))

@@ -140,3 +140,16 @@ def test_in_a_sharp_picture_a_faint_smear_needs_the_spectrum_beside_it(smear, le
 @pytest.mark.parametrize(("lead", "name"), [(0.0, "disk:3"), (0.05, "shake")])
 def test_in_a_frame_with_no_smear_only_the_spectrum_can_prefer_a_shake(lead, name):
     assert verdict(search(score(DISK, [2.0, 0]), score(SHAKE, [2.7, 0]), smear=0.02, lead=lead))[0].name == name
+
+
+def test_the_spectrum_decides_a_near_tie_but_no_more():
+    supports = [search(lead=lead).seen([SHAKE])[0].support for lead in (0.0, 0.04, 0.05, 0.5)]
+    assert supports[0] < SHAKE.support < supports[1] < supports[2] == supports[3] < 0
+
+
+@pytest.mark.parametrize(("confidence", "is_tried"), [(0.75, False), (0.6, True)])
+def test_a_fair_turn_spares_the_start_from_rest(confidence, is_tried, monkeypatch):
+    found, tried = search(score(Candidate.of_turn(SHAKE.kernel[None, None]), [1.0], confidence)), []
+    found.pyramid = SimpleNamespace(shape=lambda level: (400, 400))
+    monkeypatch.setattr(proposers, "turn_from_rest", lambda pyramid: tried.append(pyramid) or [])
+    assert proposers.any_turn([found]) == [[]] and bool(tried) == is_tried
