@@ -18,9 +18,9 @@ from .estimate.blur.variants import MISFIT, best_variant
 from .estimate.input import Input
 from .estimate.pixels.channels import are_unlike
 from .estimate.pixels.flaws import flickers, spoiling_of
-from .estimate.pixels.glare import grey_of
+from .estimate.pixels.glare import grey_of, may_glare
 from .estimate.pixels.outliers import is_suspect_under, suspects, without_outliers
-from .estimate.pixels.tone import tone_of
+from .estimate.pixels.tone import may_be_stretched, tone_of
 from .estimate.search.sharpening import RINGS, gentler
 from .judge.mixing import Blend
 from .plan import Plan
@@ -65,9 +65,10 @@ def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candi
 def _glance(source: Input, kernel: Tensor) -> tuple[list[bool], list[bool]]:
     """The solve of floats is quicker than the tests. So whose kernel is in doubt, and whose pixels?"""
     grey = grey_of(source.pixels, source.valid, source.like)
-    return is_doubted(grey, kernel).tolist(), [
-        may_be and is_suspect_under(grey[n : n + 1], selected(kernel, slice(n, n + 1)))
-        for n, may_be in enumerate(suspects(grey).tolist())
+    glares, stretched = may_glare(grey), may_be_stretched(source.pixels).tolist()
+    return is_doubted(grey, kernel, glares), [
+        stretched[n] or (may_be and is_suspect_under(grey[n : n + 1], selected(kernel, slice(n, n + 1))))
+        for n, may_be in enumerate(suspects(grey, glares=glares).tolist())
     ]
 
 

@@ -1,16 +1,18 @@
 """Fit the leads past which a glance doubts a float picture's kernel, and show how often it sees a wrong one."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from bench.gains import case_of
-from deblur.estimate.blur.glance import leads
-from deblur.estimate.pixels.glare import grey_of
+from deblur.estimate.blur.glance import is_doubted, leads
+from deblur.estimate.pixels.glare import grey_of, may_glare
 
 CLEAN = ["0.2% noise", "1% noise", "3% noise", "no noise", "print", "long shake", "planet", "galaxies"]
 MISTAKEN = ["too large", "far too large", "turned", "mirrored"]
@@ -18,19 +20,18 @@ SHARES = 0.98, 0.95  # of the clean pictures. The second counts only those whose
 PICTURES = range(100, 140)  # past those of the baseline
 
 
-def leads_of(kind: str, side: int | None = None) -> np.ndarray:
-    rows = []
+def glances(kind: str, side: int | None = None) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
     for case in (case_of(kind, number) for number in PICTURES):
         picture, kernel = (
             torch.tensor(np.float32(one).copy())[None, None] for one in (case.blurred[:side, :side], case.blur)
         )
-        rows.append(torch.cat(leads(grey_of(picture, None, kernel), kernel / kernel.sum())).numpy())
-    return np.array(rows)
+        yield (grey := grey_of(picture, None, kernel)), kernel / kernel.sum(), may_glare(grey)
 
 
 if __name__ == "__main__":
-    clean = np.concatenate([leads_of(f"given, {kind}", side) for kind in CLEAN for side in (None, 128)])
-    fitted = [np.quantile(own[own != 0], share) for own, share in zip(clean.T, SHARES, strict=True)]
-    print(f"MISFIT_LEAD, HALF_TURN_LEAD = {fitted[0]:.3f}, {fitted[1]:.3f}")
-    for kind in MISTAKEN:
-        print(f"{kind}: {(leads_of(f'mistaken, {kind}') > fitted).any(1).mean():.0%} are doubted")
+    clean = [one for kind in CLEAN for side in (None, 128) for one in glances(f"given, {kind}", side)]
+    found = np.array([torch.cat(leads(*one)).numpy() for one in clean])
+    fitted = [np.quantile(own[own != 0], share) for own, share in zip(found.T, SHARES, strict=True)]
+    print(f"MISFIT_LEAD, HALF_TURN_LEAD = {fitted[0]:.3f}, {fitted[1]:.3f}\nUnder the present leads:")
+    for name, own in {"clean": clean, **{kind: glances(f"mistaken, {kind}") for kind in MISTAKEN}}.items():
+        print(f"{name}: {np.mean([is_doubted(*one) for one in own]):.0%} are doubted")

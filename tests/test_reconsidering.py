@@ -206,6 +206,33 @@ def test_a_glance_spares_clean_floats_the_tests(kernel, monkeypatch):
     assert examine(photograph(camera(260), kernel, 0.003)[1], kernel).notes == ()
 
 
+def test_the_photon_noise_of_bright_stars_passes_for_no_outliers(monkeypatch):
+    rng, psf = np.random.default_rng(0), kernels.moffat(4, 3).numpy()
+    sky = 0.01 + 0.3 * (rng.random((256, 256)) < 2e-3) * rng.pareto(1.5, (256, 256))
+    counts = rng.poisson(2e4 * ndimage.convolve(sky, psf)).astype(np.float32)
+    with monkeypatch.context() as patch:
+        patch.setattr("deblur.reconsidering.spoiling_of", pytest.fail)
+        assert examine(counts, psf).valid is None
+    counts[40, 50] = counts.max()
+    assert not examine(counts, psf).valid[0, 0, 40, 50]
+
+
+@pytest.mark.parametrize("in_floats", [False, True])
+def test_a_stretched_sky_is_solved_as_points(in_floats):
+    case = case_of("spoilt, stretched galaxies", 4)
+    if in_floats:
+        case = case._replace(sharp=case.sharp / 65535, blurred=np.float32(case.blurred / 65535))
+    assert gain(case) > 4.5 > 2 > gain(case._replace(options={"exact": True}))
+
+
+def test_a_stretched_night_scene_keeps_its_dark_detail():
+    scene = 0.01 + 0.05 * camera(260)
+    scene[30::70, 30::70] = 30
+    light = photograph(scene, DISK, 0.0003)[1].clip(0, 1)
+    (model,) = examine(np.uint16(65535 * light / (0.9 * light + 0.1)), DISK).models
+    assert model.tone.bend and model.prior == "tv"
+
+
 def test_a_gaussian_that_reads_as_sharpened_is_said_to_be_too_wide():
     case = case_of("mistaken, too large", 26)
     (note,) = examine(case.blurred, case.blur).notes

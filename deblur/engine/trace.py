@@ -59,6 +59,8 @@ class Trace(NamedTuple):
 
     def pooled(self, parts: int) -> "Trace":
         """Each `parts` columns in a row are the tiles, or the channels, of one picture."""
+        if parts == 1:
+            return self
         residual, step_size, error, iterations, diverged, overflowed, settled = (
             field.unflatten(-1, (-1, parts)) for field in self
         )

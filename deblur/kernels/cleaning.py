@@ -24,13 +24,13 @@ def unwrapped(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """An FFT takes a kernel with its centre at the first entry, so that it lies in the corners."""
     if min(kernel.shape) < 8:
         return kernel, []
-    shifted, middle = np.fft.fftshift(kernel), tuple(slice(side // 4, side - side // 4) for side in kernel.shape)
-    light = abs(kernel) - abs(kernel).min()
-    is_inside_out = light[middle].sum() < 0.05 * light.sum() < np.fft.fftshift(light)[middle].sum() / 16
-    # A kernel that only lies off centre does not go on at the far side.
-    wraps = any(min(half.sum() for half in np.array_split(light, 2, axis)) > 0 for axis in range(kernel.ndim))
-    if not (is_inside_out and wraps):
+    light, middle = abs(kernel) - abs(kernel).min(), tuple(slice(side // 4, side - side // 4) for side in kernel.shape)
+    if not light[middle].sum() < 0.05 * light.sum() < np.fft.fftshift(light)[middle].sum() / 16:
         return kernel, []
+    # A kernel that only lies off centre does not go on at the far side.
+    if not any(min(half.sum() for half in np.array_split(light, 2, axis)) > 0 for axis in range(kernel.ndim)):
+        return kernel, []
+    shifted = np.fft.fftshift(kernel)
     reach = abs(np.argwhere(shifted) - np.array(kernel.shape) // 2).max(0)
     wide = np.pad(shifted, [(0, 1 - side % 2) for side in kernel.shape])
     window = tuple(slice(side // 2 - far, side // 2 + far + 1) for side, far in zip(kernel.shape, reach, strict=True))
@@ -71,8 +71,10 @@ def without_camera_offset(kernel: np.ndarray) -> tuple[np.ndarray, list[str]]:
 
 def _floor_of_tight_crop(stack: np.ndarray, ground: float) -> float | None:
     """Of a measured bead whose own light reaches the sides. It has grain, whose higher differences grow."""
+    if stack.ndim != 3:
+        return None
     second, fourth = (np.median(abs(np.diff(stack, order))) for order in (2, 4))
-    if stack.ndim != 3 or fourth <= 1.3 * second:
+    if fourth <= 1.3 * second:
         return None
     floor, noise = float(np.quantile(stack, 0.05)), 1.5 * fourth / 70**0.5
     return floor if ground - floor > 2.5 * noise and floor * stack.size > 0.1 * stack.sum() else None

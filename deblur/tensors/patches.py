@@ -61,10 +61,14 @@ def faded(patches: Tensor, usable: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 def hann(patch: Shape, like: Tensor) -> Tensor:
     """A window of unit energy."""
-    weights = like.new_ones(())
+    weights, line = like.new_ones(()), None
     for side in patch:
-        line = torch.sin((torch.arange(side, dtype=like.dtype, device=like.device) + 0.5) * (math.pi / side)).square()
-        weights = weights[..., None] * (line / line.norm())
+        if line is None or line.shape[0] != side:
+            line = torch.sin(
+                (torch.arange(side, dtype=like.dtype, device=like.device) + 0.5) * (math.pi / side)
+            ).square()
+            line = line / line.norm()
+        weights = weights[..., None] * line
     return weights
 
 

@@ -85,7 +85,7 @@ def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, 
             best, changes, fits_none = kernels, [], False
     if fits_none:
         return kernels, MISFIT
-    if _is_upside_down(view.calmed(in_light=False), best):
+    if is_upside_down(view.calmed(in_light=False), best):
         best, changes = flipped(best, -2, -1), changes or ["turned half round"]
     return best, f"the given blur does not fit as it is, so it is {' and '.join(changes)}; --exact keeps it" * bool(
         changes
@@ -132,7 +132,7 @@ def _odd(kernels: Tensor) -> Tensor:
     return padded(kernels, tuple(side | 1 for side in kernels.shape[2:]))
 
 
-def _is_upside_down(crops: Tensor, kernels: Tensor) -> bool:
+def is_upside_down(crops: Tensor, kernels: Tensor) -> bool:
     """A half turn keeps the power spectrum. But the wrong phase spreads each edge, which total variation sees."""
     kernel = _odd(kernels).mean(1, keepdim=True).to(crops)
     if (kernel - kernel.flip(2, 3)).abs().sum() < 0.2 or 2 * max(kernel.shape) > min(crops.shape[2:]):

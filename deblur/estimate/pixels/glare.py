@@ -8,6 +8,7 @@ from ...tensors.units import thinned
 
 ROWS = 1024  # that are converted at a time
 GLARE = 200  # times the range of the rest. From about there, `LEAST_NOISE` of the contrast passes the true noise
+STAR_NOISE = 6  # set by hand, so that simulated fields of photon counts pass
 SCENE = 20  # times the noise, which the rest must span. On a blank sky, the bright pixels are the picture
 
 
@@ -20,8 +21,7 @@ def grey_of(batch: Tensor, valid: Tensor | None, like: Tensor) -> Tensor:
     if valid is not None:
         known = valid.all(1, keepdim=True).to(like.device)
         grey = inpainted(grey.masked_fill_(~known, 0), known.to(like))
-    ordered = thinned(grey, 64**2).flatten(1).sort().values
-    low, high = (ordered[:, int(share * (ordered.shape[1] - 1))].view(-1, 1, 1, 1) for share in (0.003, 0.997))
+    low, high = quantiles(grey, 64**2, 0.003, 0.997)
     return grey.sub_(low).div_(torch.where(high > low, high - low, torch.inf)).float()
 
 
@@ -44,11 +44,21 @@ def glare_in(grey: Tensor, reach: int) -> Tensor | None:
     return glare if glare.any() else None
 
 
+def range_near(grey: Tensor) -> Tensor:
+    """1, but more on a star, whose photon noise alone would pass for a jump. A hot pixel is too narrow to count."""
+    return (STAR_NOISE * local_max(-local_max(-grey, 1), 3)).clamp_min(1)
+
+
 def sigma_of(sizes: Tensor) -> Tensor:
     """Of each picture's noise, from the median of some of its absolute values."""
-    return thinned(sizes, 48**2).flatten(1).quantile(0.5, 1, interpolation="lower").view(-1, 1, 1, 1) / 0.6745
+    return quantiles(sizes, 48**2, 0.5)[0] / 0.6745
 
 
-def _range_of(grey: Tensor) -> Tensor:
-    sample = thinned(grey, 32**2).flatten(1)
-    return sample.quantile(sample.new_tensor([0.02, 0.98]), 1).view(2, -1, 1, 1, 1)
+def quantiles(pictures: Tensor, count: int, *shares: float) -> list[Tensor]:
+    """Each as (B, 1, 1, 1), from about `count` of a picture's pixels. Sorting those would take far longer."""
+    sample = thinned(pictures, count).flatten(1)
+    return [sample.kthvalue(1 + int(share * (sample.shape[1] - 1))).values.view(-1, 1, 1, 1) for share in shares]
+
+
+def _range_of(grey: Tensor) -> list[Tensor]:
+    return quantiles(grey, 32**2, 0.02, 0.98)

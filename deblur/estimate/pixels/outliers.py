@@ -13,7 +13,7 @@ from ...tensors import fourier, patches
 from ...tensors.filters import local_max
 from ..input import Input
 from .clipping import clipped_in
-from .glare import glare_in, grey_of, may_glare, sigma_of
+from .glare import glare_in, grey_of, may_glare, range_near, sigma_of
 from .stop_band import LEAST_JUMP, SIGMAS, SMOOTHNESS, TYPICAL_JUMP, StopBand
 
 TILE, TILE_MARGIN, BAND = 1024, 32, 2**22
@@ -57,9 +57,9 @@ class Screened(NamedTuple):
         return valid & ~hidden if hidden.any() else valid
 
 
-def suspects(grey: Tensor, stark: bool = False) -> Tensor:
-    """A quick look at a whole batch: which pictures may have outliers."""
-    return may_glare(grey) | _has_flat_edge(grey) | _has_jumps(grey, stark=stark)
+def suspects(grey: Tensor, stark: bool = False, glares: Tensor | None = None) -> Tensor:
+    """A quick look at a whole batch: which pictures may have outliers. `glares` is `may_glare`, if that is known."""
+    return (may_glare(grey) if glares is None else glares) | _has_flat_edge(grey) | _has_jumps(grey, stark=stark)
 
 
 def is_suspect_under(grey: Tensor, kernel: Tensor) -> bool:
@@ -71,8 +71,9 @@ def is_suspect_under(grey: Tensor, kernel: Tensor) -> bool:
     passed = fourier.power(fourier.transfer(kernel.mean(1, keepdim=True).to(grey), shape))
     band = fourier.Wiener(passed, SMOOTHNESS * fourier.laplacian(shape, grey)).lost
     left = fourier.inverse(fourier.forward(bends, shape) * band, shape)
-    left = left[..., 2 : grey.shape[2] - 4, 2 : grey.shape[3] - 4].abs_()
-    least = 2 * TYPICAL_JUMP if may_glare(grey) else LEAST_JUMP  # among stars, only stark ones are taken
+    left, least = left[..., 2 : grey.shape[2] - 4, 2 : grey.shape[3] - 4].abs_(), LEAST_JUMP
+    if may_glare(grey):  # among stars, only stark ones are taken
+        left, least = left / range_near(grey)[..., 3:-3, 3:-3], 2 * TYPICAL_JUMP
     return bool(left.max() > (SIGMAS * sigma_of(left)).clamp_min(least))
 
 
@@ -156,9 +157,12 @@ def _round_lamps(clipped: Tensor, band: StopBand) -> Tensor:
 
 def _has_jumps(grey: Tensor, known: Tensor | None = None, stark: bool = False) -> Tensor:
     """A quick look, which spares most blurred pictures the rest, and with `stark` most sharp ones too."""
-    found, bands = [], math.ceil(grey[0].numel() / BAND)  # so that no difference is as large as the picture
+    found = grey.new_zeros(len(grey), dtype=torch.bool)
+    bands = math.ceil(grey[0].numel() / BAND)  # so that no difference is as large as the picture
     for band, axis in ((band, axis) for band in grey.tensor_split(bands, 2) for axis in (2, 3)):
         bend = band.diff(n=2, dim=axis).abs_()
+        if bend.max() <= 2 * LEAST_JUMP:
+            continue
         least = (1.5 * SIGMAS * sigma_of(bend)).clamp_min(2 * LEAST_JUMP)
         if known is not None and not known.all():
             bend *= known.unfold(axis, 3, 1).amin(-1)
@@ -166,8 +170,8 @@ def _has_jumps(grey: Tensor, known: Tensor | None = None, stark: bool = False) -
         if stark and jumps.any():
             large = bend.clone().gt_(least)
             jumps &= bend.mul_(large).sum((1, 2, 3)) > (least.flatten() + TYPICAL_JUMP) * large.sum((1, 2, 3))
-        found.append(jumps)
-    return torch.stack(found).any(0)
+        found |= jumps
+    return found
 
 
 def _has_flat_edge(grey: Tensor) -> Tensor:

@@ -13,7 +13,8 @@ from ...engine.mending import CELL, by_pixel
 from ...tensors import fourier
 from ...tensors.filters import block_mean, inpainted, local_max, resized
 from ...tensors.units import thinned
-from .glare import sigma_of
+from .blocks import has_blocks
+from .glare import may_glare, range_near, sigma_of
 
 SMOOTHNESS, BROAD = 1e-3, 0.05  # of two bands: the narrow one is sure, but rings far, and the broad one tells where
 STEPS = 4, 8  # that fill in the border; and holes too
@@ -68,24 +69,20 @@ class StopBand:
 
     @cached_property
     def has_blocks(self) -> bool:
-        """JPEG leaves steps at every eighth row and column, which are neither stripes nor lettering."""
-
-        def excess(axis: int) -> float:
-            bends = self.grey.diff(n=3, dim=axis).abs().mean(5 - axis).flatten()
-            by_phase = bends[: len(bends) // 8 * 8].view(-1, 8).quantile(0.5, 0)
-            return float(by_phase.max() / (by_phase.min() + 1e-12))
-
-        return min(excess(2), excess(3)) > 1.5
+        """They are neither stripes nor lettering."""
+        return has_blocks(self.grey)
 
     def stark(self, excused: Tensor, must_stand_apart: bool = False) -> Tensor:
         """Those of `added` that show under a kernel that is only a guess."""
         jumps = self._jumps(10 * SMOOTHNESS)
         floor, jumps = SIGMAS * sigma_of(jumps), jumps * self.known * (1 - excused)
+        jumps = jumps / range_near(self.grey) if may_glare(self.grey) else jumps
         least = floor.clamp_min(LEAST_JUMP)
         found = (jumps > torch.maximum(least, 0.4 * local_max(jumps, 3))).to(jumps)
         if must_stand_apart:  # a sharp subject, or a wrong kernel, leaves many more lesser ones
-            lesser = (jumps > torch.maximum(0.75 * floor, least / 2.5)) * (1 - local_max(found, 3))
-            found *= (lesser.sum() < 0.5 * found.sum()) & ((jumps * found).sum() > TYPICAL_JUMP * found.sum())
+            typical = (jumps * found).sum() / found.sum().clamp_min(1)
+            lesser = jumps > torch.maximum(0.75 * floor, least / 2.5).maximum(typical / 10)
+            found *= ((lesser * (1 - local_max(found, 3))).sum() < 0.5 * found.sum()) & (typical > TYPICAL_JUMP)
         return local_max(found, 1)
 
     def added(self, excused: Tensor, plain: float) -> Tensor:

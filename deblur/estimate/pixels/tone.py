@@ -16,6 +16,7 @@ from ...tensors.filters import inpainted, local_max
 from ...tensors.varying import PlacedGrid
 from ..input import Input
 from ..noise.statistics import sampled
+from .glare import quantiles
 
 STOP_SMOOTHNESS, DEEP_SMOOTHNESS, PASS_SMOOTHNESS = 3e-4, 3e-5, 6e-3
 LEAST_LEAD = 0.05  # a tie goes to the stored values, since the wrong choice of light costs more
@@ -26,6 +27,7 @@ LEAST_LEAD_UNDER_FIELD = -0.5  # a field is a camera's doing, and its changing z
 BOTH = 1.3  # a picture of only two tones, such as print, shows both patterns
 MOST_PIXELS, CURVE_PIXELS = 150_000, 70_000
 PHOTON_SHARES = 0.0, 0.1, 0.4, 1.5, 8.0  # of the variance at the mean light, over that at the darkest
+RAISED, STARRY = 0.08, 10  # set by hand, under the least of the stretched skies of scripts/quality.py
 CURVE_LEAD, PLAIN_LEAD = 0.015, 0.05  # nats a pixel: over what chance gives, and over what JPEG mostly does
 
 
@@ -47,6 +49,12 @@ def tone_of(
         if is_enough or (min(over_none, over_own) > PLAIN_LEAD and pattern > LEAST_LEAD):
             return curve
     return tone if source.has_tone_curve and lead_of_light(picture, valid, blur, tone, clipping) > LEAST_LEAD else None
+
+
+def may_be_stretched(pictures: Tensor) -> Tensor:
+    """A quick look at floats: an even sky that was raised to where a screen shows it, under stars that stay below 1."""
+    (dark, sky), top = quantiles(pictures, 32**2, 0.05, 0.5), pictures.amax((1, 2, 3), keepdim=True)
+    return ((top <= 1) & (sky > RAISED * top) & (top - sky > STARRY * (sky - dark))).flatten()
 
 
 def _is_for_a_screen(picture: Tensor, tone: ToneCurve) -> bool:
