@@ -12,7 +12,7 @@ from torch import Tensor
 from ...kernels.shapes import gaussian, length_of
 from ..blur.pyramid import Pyramid
 from . import poses as geometry
-from .path import ROLL_SHARE, Path, traced
+from .path import traced
 from .pose_fit import Temper, fitted_to_edges, fitted_to_spectra
 
 FIRST_SIDE, USABLE_SIDE = 110, 400  # the longer side of the first scale, and of the first that gives a field
@@ -20,7 +20,6 @@ FINEST_SIDE, SMALLEST_SIDE = 1500, 40  # the longer and the shorter side of any 
 LONGEST_HINT = 0.1  # of the frame
 RESOLVED = 10  # the length of a path, in a scale's pixels, from which its shape shows
 TOWARD_LINE = 0.8
-FADE = 2.5  # the log of the dwell at one end of a roll, over that at the other
 FROM_REST, HINTED = Temper(peak_cut=0.04, ridge=0.07, ink=1, free_scales=1), Temper()
 
 
@@ -40,17 +39,6 @@ def turn_near(pyramid: Pyramid, hint: Tensor) -> list[Tensor]:
     shown = next((n for n, pixel in enumerate(pixels) if length_of(hint) > RESOLVED * pixel), len(pixels) - 1)
     own = pixels[max(0, max(shown, usable) - 1) : max(shown, usable) + 1]
     return [_fitted(pyramid, own, geometry.of_kernel(hint, 1 / own[0]), HINTED)]
-
-
-def fading_roll(pyramid: Pyramid, pivot: tuple[float, float], length: float) -> Tensor:
-    """Likewise, of a camera that starts or stops to roll about a pivot. `length` is the frame's typical one.
-
-    Its dwell fades from one end, which leaves a crisp core. It has no zeros, so a wrong length rings little.
-    """
-    times = torch.linspace(0, 1, 24, device=pyramid.device)
-    dwell, (down, across) = (FADE * times).softmax(0), pivot
-    rolls = (times - times @ dwell) * length / math.hypot(down, across, ROLL_SHARE)
-    return Path(torch.stack([rolls, -rolls * across, rolls * down]), dwell).grid(1, pyramid.shape(0))
 
 
 def _scales(frame: tuple[int, ...]) -> tuple[list[float], int]:

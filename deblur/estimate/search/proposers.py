@@ -13,7 +13,8 @@ from ..blur.colours import CONVINCING, blur_by_colour
 from ..blur.parametric import fitted_blurs, wider
 from ..blur.proposals import shakes
 from ..field.lens import lens_field
-from ..field.turn import fading_roll, turn_from_rest, turn_near
+from ..field.roll import likeliest_roll
+from ..field.turn import turn_from_rest, turn_near
 from .scoring import Score, best
 from .state import LEAST_GAIN, LIKELY, SPOILT, Search, is_sure
 from .subject import is_streaked
@@ -24,7 +25,9 @@ ENLARGEMENTS = 1.9, 2.9
 ENLARGED_LENGTH = 3.0  # pixels: the least that a blur worth undoing has, once it is enlarged
 WHOLLY, WIDER = 0.93, (1.1, 1.2)  # a confidence from which the judge would go further yet, and factors to try
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
-ROLLS = 5, 8  # pixels: as the spectrum is asked of one, and as it is undone. Chosen by hand: from 11 on, some lose
+# Standard errors and nats. Set by hand, over the 2.0 and 0.0 that 10 good photographs with a smear reached.
+SURE_TAIL, FAINT_LEAD = 2.5, 0.005
+LIKELY_TAIL = 1.5  # enough in a picture that seems blurred: from there on, the survey's rolls all got the right way
 FAIR = 0.7  # the confidence of a turn that a start from rest seldom beats in scripts/survey.py
 DEPTH_ERROR = 0.05  # of a disk, as `Candidate.kernel_error`: the other depths fill its zeros
 
@@ -97,9 +100,7 @@ def streaks(search: Search) -> list[Score]:
     if not _may_turn(search):
         return []
     marks = search.streaks
-    found = [
-        one.for_highlights() if search.scorer.knows_black else one for one in map(Candidate.of_turn, marks.fields())
-    ]
+    found = _for_highlights(search, map(Candidate.of_turn, marks.fields()))
     if is_streaked(search.pyramid, marks):
         plain = search.scorer.scores([one._replace(fits_smear=True) for one in found], _level(search))
         if sure := list(filter(is_sure, plain)):
@@ -129,23 +130,17 @@ def any_turn(search: Search) -> list[Score]:
 
 @each
 def roll(search: Search) -> list[Score]:
-    """Edges take a crisp core for the whole blur. The smear shows which way its tail lies, but not how long it is.
-
-    The spectrum takes any tail for shorter than it is, and the judge for longer. So this is the last resort.
-    """
+    """A last resort. The judge takes any tail for a slight gain, so the edges or the spectrum must speak for it."""
     if not (_may_turn(search) and search.is_smeared):
         return []
     if any(search.helps(one) and search.is_credible(one) for one in search.scores if not one.candidate.is_round):
         return []
-    shown, usual = (fading_roll(search.pyramid, search.smear.pivot, length) for length in ROLLS)
-    found = [
-        (one.for_highlights() if search.scorer.knows_black else one)._replace(
-            fits_smear=seen.fits_smear, support=-2 * FREEDOM
-        )
-        for seen in search.seen([Candidate.of_turn(shown)])
-        for one in _both_ways([usual])
-    ]
-    return [one for one in search.scorer.scores(found, _level(search)) if one.confidence > SPOILT]
+    grid, sureness = likeliest_roll(search.pyramid, search.smear.pivot)
+    found = _for_highlights(search, search.seen([Candidate.of_turn(grid)]))
+    if found and (sureness > (SURE_TAIL if search.odds > 0 else LIKELY_TAIL) or search.lead(found[0]) > FAINT_LEAD):
+        return search.scorer.scores([found[0]._replace(fits_smear=True, support=FREEDOM)], _level(search))
+    scores = search.scorer.scores([one._replace(support=-2 * FREEDOM) for one in found], _level(search))
+    return [one for one in scores if one.confidence > SPOILT]
 
 
 OF_KERNELS, OF_FIELDS = (named, streaks, free_form, disks), (near_turn, streaks, any_turn, roll)
@@ -200,6 +195,10 @@ def _may_turn(search: Search) -> bool:
 def _has_fair_turn(search: Search) -> bool:
     leader = search.leader
     return leader.candidate.grid is not None and leader.candidate.fidelity == "l2" and leader.confidence > FAIR
+
+
+def _for_highlights(search: Search, candidates: Iterable[Candidate]) -> list[Candidate]:
+    return [one.for_highlights() if search.scorer.knows_black else one for one in candidates]
 
 
 def _both_ways(grids: list[Tensor]) -> list[Candidate]:

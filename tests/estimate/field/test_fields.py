@@ -10,8 +10,8 @@ from deblur.estimate.blur.pyramid import Pyramid
 from deblur.estimate.blur.smear import SMEARED, Smear
 from deblur.estimate.field import poses
 from deblur.estimate.field.lens import lens_field
+from deblur.estimate.field.roll import fading_roll, likeliest_roll
 from deblur.estimate.field.streaks import Streaks
-from deblur.estimate.field.turn import FADE, fading_roll
 from deblur.tensors.colour import ToneCurve
 
 
@@ -98,18 +98,22 @@ def test_a_foreshortened_field_is_left_as_it_is():
 
 def test_a_fading_roll_is_what_rotated_copies_give():
     scene, times = skimage.data.astronaut().mean(2) / 255, np.linspace(0, 1, 24)
-    dwell = np.exp(FADE * times) / np.exp(FADE * times).sum()
+    dwell = np.exp(2.5 * times) / np.exp(2.5 * times).sum()
     angles = np.degrees((times - times @ dwell) * 8 * 3**0.5 / np.hypot(256, 256))
     rolled = sum(
         w * ndimage.rotate(scene, -a, reshape=False, mode="reflect") for w, a in zip(dwell, angles, strict=True)
     )
     pyramid = pyramid_of(to_bytes(rolled))
-    grid = fading_roll(pyramid, (0, 0), 8)
+    grid = fading_roll(pyramid, (0, 0), 8, 2.5)
     errors = [
         abs(Blur(kernels.Field(way), "reflect")(torch.tensor(scene)).numpy() - rolled).mean()
         for way in (grid, grid.flip(2, 3))
     ]
     assert min(errors) < 0.4 * abs(scene - rolled).mean() and np.hypot(*Smear(pyramid).pivot) < 0.3
+    found, sureness = likeliest_roll(pyramid, (0, 0))
+    again = Blur(kernels.Field(found), "reflect")(torch.tensor(scene)).numpy()
+    assert abs(again - rolled).mean() == min(errors)
+    assert sureness > 3 > 2 > likeliest_roll(pyramid_of(to_bytes(scene)), (0, 0)).sureness
 
 
 def test_many_long_streaks_in_the_dark_are_plain_and_lamps_that_stood_still_are_not():
