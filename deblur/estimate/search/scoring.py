@@ -36,8 +36,8 @@ CROP = 192  # pixels a side, at the scale at which a candidate is judged
 PARTS = 4  # along each side of a crop, whose gains are kept apart
 RIVAL_CONFIDENCE = 0.75  # of the leader's
 TONE_WEIGHT = 3.0  # dB for a pattern that is wholly there
-# JPEG wipes that pattern out, and a rough blur in one is nearly always a camera's. A quarter of the pictures of
-# scripts/survey.py would else be solved in their stored values, and lose about 0.8 dB.
+# JPEG leaves no pattern that a rough kernel could read. But such a blur in one is nearly always a camera's. This lead
+# outweighs what the judge has against light in 9 of 10 pictures of scripts/survey.py.
 CAMERA_LEAD = 0.3
 BLANK = 0.003  # as `busyness`: about half of one of 255 levels, over its floor
 STRAY = 1e-4  # of the pixels, which noise alone may clip
@@ -108,11 +108,13 @@ class Scorer:
         """The pattern at the first kernel's zeros tells the tone curve. Under a rough kernel, the judge helps."""
         if self._linear is not None or not candidates:
             return self.scores(candidates)
-        kernel = candidates[0].kernel.to(self._source.like)[None, None]
-        lead = lead_of_light(self._picture, self._valid, kernel, self._source.tone, self._clipping)
-        lead += 0 if candidates[0].is_exact or not self._is_jpeg else CAMERA_LEAD
-        if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
-            return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
+        if candidates[0].is_exact or not self._is_jpeg:
+            kernel = candidates[0].kernel.to(self._source.like)[None, None]
+            lead = lead_of_light(self._picture, self._valid, kernel, self._source.tone, self._clipping)
+            if candidates[0].is_exact or abs(lead) * TONE_WEIGHT > 1:
+                return self.scores([one._replace(in_light=lead > LEAST_LEAD) for one in candidates])
+        else:
+            lead = CAMERA_LEAD
         light, as_stored = (self.scores([one._replace(in_light=tone) for one in candidates]) for tone in (True, False))
         return light if best(light).merit - best(as_stored).merit + TONE_WEIGHT * lead > 0 else as_stored
 
