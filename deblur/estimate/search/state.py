@@ -122,7 +122,7 @@ class Search:
 
     def vouched(self, candidate: Candidate) -> Candidate:
         """In a picture that may be sharp, the judge expects little. There the smear can speak for a shake."""
-        if self.odds < MAYBE_SHARP or candidate.is_round:
+        if self.odds < MAYBE_SHARP or candidate.is_round or self.smear.common < SMEARED / 2:
             return candidate
         # A good photograph's own grain can pass for a faint smear. Then the spectrum must favour the shake too.
         is_faint = self.odds > 0 and self.smear.common < 1.5 * SMEARED

@@ -153,3 +153,8 @@ def test_a_fair_turn_spares_the_start_from_rest(confidence, is_tried, monkeypatc
     found.pyramid = SimpleNamespace(shape=lambda level: (400, 400))
     monkeypatch.setattr(proposers, "turn_from_rest", lambda pyramid: tried.append(pyramid) or [])
     assert proposers.any_turn([found]) == [[]] and bool(tried) == is_tried
+
+
+@pytest.mark.parametrize(("smear", "fits"), [(0.08, False), (0.2, True)])
+def test_a_frame_with_no_smear_agrees_with_a_shake_only_by_chance(smear, fits):
+    assert search(odds=-1, smear=smear, agreement=0.6).vouched(SHAKE).fits_smear == fits
