@@ -75,6 +75,11 @@ class Candidate(NamedTuple):
         return self.family in ROUND
 
     @property
+    def is_witnessed(self) -> bool:
+        """A turn for which other evidence speaks, where the judge expects little."""
+        return self.family == "turn" and self.support > 0
+
+    @property
     def reported(self) -> Tensor:
         return self.kernel if self.stand_in is None else self.stand_in
 

@@ -86,9 +86,12 @@ def free_form(searches: list[Search]) -> list[list[Score]]:
 
 @each
 def disks(search: Search) -> list[Score]:
-    """For the depths of a missed focus, which leaves no smear."""
-    is_futile = (search.scores and search.leader.candidate.is_exact) or search.is_smeared
-    return [] if is_futile else search.scorer.scores(_disks()[1:4])
+    """For the depths of a missed focus. That leaves no smear, but lamps can feign one, and then spoil every guess."""
+    if search.scores and (
+        search.leader.candidate.is_exact or (search.leader.confidence > SPOILT and search.is_smeared)
+    ):
+        return []
+    return search.scorer.scores([one._replace(support=-FREEDOM * search.is_smeared) for one in _disks()[1:4]])
 
 
 @each

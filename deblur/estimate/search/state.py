@@ -140,9 +140,8 @@ class Search:
         as_softness = 1.5 * max((one.gain for one in self.scores if one.candidate.is_round), default=0)
         price = 0 if score.candidate.is_exact else min(as_softness, SOFTNESS_PRICE * (self.odds - MAYBE_SHARP))
         price = max(price, 0) + SHARPNESS_PRICE * max(self.odds, 0)
-        if score.candidate.fits_smear:  # a field's own evidence pays what is then left
-            price = min(price, FREEDOM - max(score.candidate.support, 0) * (score.candidate.grid is not None))
-        return score.gain > LEAST_GAIN + price
+        most = 0 if score.candidate.is_witnessed else FREEDOM if score.candidate.fits_smear else math.inf
+        return score.gain > LEAST_GAIN + min(price, most)
 
 
 def is_sure(score: Score) -> bool:

@@ -27,11 +27,13 @@ def verdict(search: Search) -> list[Candidate]:
     main = leader.candidate.trusted() if _is_trusted(leader) else leader.candidate
     if leader.candidate.is_round and (leader.leaves_white_noise or search.is_out_of_focus):
         scores = [one for one in scores if one.candidate.family != "shake"]  # which could only add its own errors
-    scores = [one for one in scores if one.candidate.shares_kernel(main) or search.is_credible(one)]
+    may_mix = not main.is_witnessed  # or else the judge sees too little to mix other blurs in
+    scores = [one for one in scores if one.candidate.shares_kernel(main) or (may_mix and search.is_credible(one))]
     others = [one.candidate for one in complements(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)]
     if main.is_exact:  # a free form is centred to a whole pixel, so its part of the mix would lie beside the rest
         others = list(map(_centred, others))
-    return [main._replace(blend=Blend.of(main.is_exact, not is_plainly_right(leader)), stand_in=stand_in), *others]
+    blend = Blend.of(main.is_exact, is_doubted=not (is_plainly_right(leader) or main.is_witnessed))
+    return [main._replace(blend=blend, stand_in=stand_in), *others]
 
 
 def _pools(search: Search) -> Iterator[list[Score]]:
@@ -75,10 +77,13 @@ def _with_other_solves(scorer: Scorer, scores: list[Score]) -> list[Score]:
 
 
 def _spoilt_by_lamps(scores: list[Score], usual: Score) -> list[Score]:
-    """Where only lamps break the model, they ring under every guess, and least squares cannot tell the best one."""
-    if not usual.leaves_white_noise or best(scores).confidence >= SPOILT:
+    """Lamps ring under every guess. Where only they break the model, least squares cannot tell the best one at all."""
+    if best(scores).confidence >= SPOILT:
         return []
-    return [one for one in scores if one is not usual and one.candidate.fidelity == "l2" and one.level == usual.level]
+    others = [one for one in scores if one is not usual and one.candidate.fidelity == "l2"]
+    if usual.leaves_white_noise:
+        return [one for one in others if one.level == usual.level]
+    return [one for one in sorted(others, key=lambda one: one.merit)[-1:] if one.merit > 2 * usual.merit]
 
 
 def _is_trusted(score: Score) -> bool:
