@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ...judge.mixing import AGREEMENT, Blend
 from ..blur.candidates import GENTLE, Candidate
+from ..blur.parametric import EXACT
 from ..blur.support import centred
 from .scoring import Score, Scorer, best, complements
 from .state import LIKELY, SPOILT, Search, is_plainly_right
@@ -32,7 +33,8 @@ def verdict(search: Search) -> list[Candidate]:
     others = [one.candidate for one in complements(leader, scores, LEAST_ADDED, MOST_CANDIDATES - 1)]
     if main.is_exact:  # a free form is centred to a whole pixel, so its part of the mix would lie beside the rest
         others = list(map(_centred, others))
-    blend = Blend.of(main.is_exact, is_doubted=not (is_plainly_right(leader) or main.is_witnessed))
+    is_shown = _is_shown_shake(search, main) and search.lead(main) > EXACT["motion"]
+    blend = Blend.of(main.is_exact, is_doubted=not (is_plainly_right(leader) or main.is_witnessed or is_shown))
     return [main._replace(blend=blend, stand_in=stand_in), *others]
 
 
