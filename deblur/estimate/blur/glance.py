@@ -14,9 +14,7 @@ from .variants import MIRRORS, is_upside_down
 
 MISFIT_LEAD, HALF_TURN_LEAD = 0.125, 0.01  # nats
 LOWEST = 0.02  # of the Laplacian: periods over 44 px, which the window smears
-FALL = (
-    1.2  # the power of the Laplacian by which a scene's spectrum falls, with a lens's softness. That of stars is flat
-)
+FALL = 1.2  # the power of the Laplacian by which a scene's spectrum falls under a lens. That of stars is flat
 
 
 def is_doubted(grey: Tensor, kernel: Tensor, has_stars: Tensor) -> list[bool]:
@@ -26,9 +24,8 @@ def is_doubted(grey: Tensor, kernel: Tensor, has_stars: Tensor) -> list[bool]:
         if any(leads(grey[one], mirror(own), has_stars[one])[0] < misfit - WRONG_LOSS for mirror in MIRRORS.values()):
             return True
         shape = tuple(min(CROP, length) for length in frame)
-        return is_upside_down(
-            patches.cut_out(grey[n], patches.corners(frame, shape, most=2), shape).transpose(0, 1), own
-        )
+        crops = patches.cut_out(grey[n], patches.corners(frame, shape, most=2), shape)
+        return is_upside_down(crops.transpose(0, 1), own)
 
     rows = enumerate(torch.stack(leads(grey, kernel, has_stars), 1).tolist())
     return [misfit > MISFIT_LEAD or (turn > HALF_TURN_LEAD and is_reversed(n, misfit)) for n, (misfit, turn) in rows]
@@ -42,10 +39,8 @@ def leads(grey: Tensor, kernel: Tensor, has_stars: Tensor) -> tuple[Tensor, Tens
         return torch.ones_like(grey[:, 0, 0, 0]), torch.zeros_like(grey[:, 0, 0, 0])
     spectra = patches.spectrum(patches.cut_out(grey[:, 0], patches.corners(frame, shape, most=2), shape), shape)
     transfer, laplacian = fourier.transfer(kernel, shape), fourier.laplacian(shape, grey)
-    passed = fourier.power(transfer)
-    misfit = _excess(
-        fourier.power(spectra).mean(1, keepdim=True), passed, laplacian, FALL * ~has_stars.view(-1, 1, 1, 1)
-    )
+    passed, fall = fourier.power(transfer), FALL * ~has_stars.view(-1, 1, 1, 1)
+    misfit = _excess(fourier.power(spectra).mean(1, keepdim=True), passed, laplacian, fall)
     if torch.equal(kernel, kernel.flip(2, 3)):
         return misfit, torch.zeros_like(misfit)
     # The wrong phase spreads each edge, and keeps its energy.

@@ -25,7 +25,7 @@ ENLARGEMENTS = 1.9, 2.9
 ENLARGED_LENGTH = 3.0  # pixels: the least that a blur worth undoing has, once it is enlarged
 WHOLLY, WIDER = 0.93, (1.1, 1.2)  # a confidence from which the judge would go further yet, and factors to try
 RADII = (1.5, 2.2, 3.1, 4.4, 6.2, 8.8)  # of disks, √2 apart
-# Standard errors and nats. Set by hand, over the 2.0 and 0.0 that 10 good photographs with a smear reached.
+# Standard errors and nats. Set by hand, over the 2.0 and 0.0 that ten good photographs with a smear reached.
 SURE_TAIL, FAINT_LEAD = 2.5, 0.005
 LIKELY_TAIL = 1.5  # enough in a picture that seems blurred: from there on, the survey's rolls all got the right way
 FAIR = 0.7  # the confidence of a turn that a start from rest seldom beats in scripts/survey.py
@@ -87,9 +87,8 @@ def free_form(searches: list[Search]) -> list[list[Score]]:
 @each
 def disks(search: Search) -> list[Score]:
     """For the depths of a missed focus. That leaves no smear, but lamps can feign one, and then spoil every guess."""
-    if search.scores and (
-        search.leader.candidate.is_exact or (search.leader.confidence > SPOILT and search.is_smeared)
-    ):
+    leader = search.leader if search.scores else None
+    if leader and (leader.candidate.is_exact or (leader.confidence > SPOILT and search.is_smeared)):
         return []
     return search.scorer.scores([one._replace(support=-FREEDOM * search.is_smeared) for one in _disks()[1:4]])
 
