@@ -65,7 +65,7 @@ def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candi
 def _glance(source: Input, kernel: Tensor) -> tuple[list[bool], list[bool]]:
     """The solve of floats is quicker than the tests. So whose kernel is in doubt, and whose pixels?"""
     grey = grey_of(source.pixels, source.valid, source.like)
-    glares, stretched = may_glare(grey), may_be_stretched(source.pixels).tolist()
+    glares, stretched = may_glare(grey), may_be_stretched(source.pixels.to(source.like.dtype)).tolist()
     return is_doubted(grey, kernel, glares), [
         stretched[n] or (may_be and is_suspect_under(grey[n : n + 1], selected(kernel, slice(n, n + 1))))
         for n, may_be in enumerate(suspects(grey, glares=glares).tolist())

@@ -55,9 +55,12 @@ def sigma_of(sizes: Tensor) -> Tensor:
 
 
 def quantiles(pictures: Tensor, count: int, *shares: float) -> list[Tensor]:
-    """Each as (B, 1, 1, 1), from about `count` of a picture's pixels. Sorting those would take far longer."""
+    """Each as (B, 1, 1, 1), from about `count` of a picture's pixels."""
     sample = thinned(pictures, count).flatten(1)
-    return [sample.kthvalue(1 + int(share * (sample.shape[1] - 1))).values.view(-1, 1, 1, 1) for share in shares]
+    ranks = [int(share * (sample.shape[1] - 1)) for share in shares]
+    if not sample.is_cpu:  # `kthvalue` is far quicker than a sort, but not every device has it
+        return [column.view(-1, 1, 1, 1) for column in sample.sort().values[:, ranks].unbind(1)]
+    return [sample.kthvalue(1 + rank).values.view(-1, 1, 1, 1) for rank in ranks]
 
 
 def _range_of(grey: Tensor) -> list[Tensor]:
