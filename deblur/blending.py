@@ -10,7 +10,7 @@ from .engine.model import selected
 from .engine.options import Options, Region
 from .engine.priors.base import StagedPrior
 from .estimate.input import Input
-from .judge.mixing import ROWS, level_for, mix
+from .judge.mixing import ROWS, Blend, level_for, mix
 from .plan import Plan
 from .tensors import arrays
 
@@ -25,8 +25,8 @@ def blended(
     for n, plan in enumerate(plans):
         assert plan.blend is not None
         own, level = selected(source, slice(n, n + 1)), level_for(plan.models[0].kernel, source.pixels.shape[2:])
-        # The learned prior was trained under wrong kernels, and holds back by itself.
-        blend = plan.blend._replace(caution=1) if isinstance(options.prior, StagedPrior) else plan.blend
+        # The learned prior was trained under wrong kernels, and holds back by itself. The judge need only mostly agree.
+        blend = Blend.of(is_exact=True) if isinstance(options.prior, StagedPrior) else plan.blend
         image, share = mix(own.pixels, own.valid, [one[n : n + 1] for one in results], level, own.like.device, blend)
         images.append(image)
         shares.append(share)

@@ -13,6 +13,7 @@ from .engine.inequality import Progress
 from .engine.mending import by_weights, mended, typical
 from .engine.model import Model, Piece, Statistics
 from .engine.options import Options
+from .engine.priors.base import StagedPrior
 from .engine.priors.named import PRIORS
 from .engine.solving import squared_error
 from .engine.trace import Trace, lengthened
@@ -109,6 +110,8 @@ def _together(whole: Input, options: Options, plans: list[Plan], progress: Progr
         for rank, model in enumerate(first.models)
         if not rank or options.is_left_to_us or not torch.equal(model.kernel, first.models[0].kernel)
     ]
+    if isinstance(options.prior, StagedPrior) and first.models[0].field is not None:
+        ranks = [0]  # it mends a field's errors by itself, and the other guesses would only dilute that
     main, *others = [
         _solved(
             source,
