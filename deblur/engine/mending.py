@@ -55,9 +55,8 @@ def uncombed(values: Tensor, comb: float) -> Tensor:
     """Odd and even rows meet halfway. A phase ramp leaves the noise white, which interpolation would not."""
     height, width = values.shape[2:]
     shifts = comb / 2 * (2 * (torch.arange(height, device=values.device) % 2) - 1).to(values)[:, None]
-    angles = 2 * torch.pi * shifts * fourier.frequencies((2 * width,), values)[0]
     spectra = torch.fft.rfft(torch.cat([values, values.flip(3)], 3))
-    return torch.fft.irfft(spectra * torch.complex(angles.cos(), angles.sin()))[..., :width]
+    return torch.fft.irfft(spectra * fourier.shift(0 * shifts, -shifts, (1, 2 * width)))[..., :width]
 
 
 def typical(weights: Tensor) -> Tensor:
