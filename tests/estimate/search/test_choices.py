@@ -79,7 +79,8 @@ def test_a_picture_that_may_be_sharp_asks_more_of_a_round_blur(candidate, gain, 
 def test_what_the_spectrum_does_not_show_is_not_scored():
     found = search()
     found._spectra = SimpleNamespace(lead=lambda kernel, grid: 0.01 if kernel is SHAKE.kernel else -0.04)
-    assert found.seen([OTHER, SHAKE])[0].kernel is SHAKE.kernel and found.seen([OTHER]) == []
+    (seen,) = found.seen([OTHER, SHAKE])
+    assert seen.kernel is SHAKE.kernel and seen._replace(support=SHAKE.support) == SHAKE and found.seen([OTHER]) == []
 
 
 def test_no_proposer_runs_once_the_search_is_settled(monkeypatch):
