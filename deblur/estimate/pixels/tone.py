@@ -27,7 +27,7 @@ LEAST_LEAD_UNDER_FIELD = -0.5  # a field is a camera's doing, and its changing z
 BOTH = 1.3  # a picture of only two tones, such as print, shows both patterns
 MOST_PIXELS, CURVE_PIXELS = 150_000, 70_000
 PHOTON_SHARES = 0.0, 0.1, 0.4, 1.5, 8.0  # of the variance at the mean light, over that at the darkest
-RAISED, STARRY = 0.08, 10  # set by hand, under the least of the stretched skies of scripts/quality.py
+RAISED, STARRY = 0.08, 10  # set by hand, so that they hold for most stretched skies of scripts/quality.py
 CURVE_LEAD, PLAIN_LEAD = 0.015, 0.05  # nats a pixel: over what chance gives, and over what JPEG mostly does
 
 
