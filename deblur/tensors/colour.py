@@ -54,7 +54,8 @@ class ToneCurve(NamedTuple):
     def to_light(self, stored: Tensor) -> Tensor:
         share = stored / self.white
         if self.bend:
-            return _interpolated(share, *self._table(share)) * self.white
+            # These knots are even, which spares the slow search.
+            return _interpolated(share, *self._table(share), (share.detach() * (KNOTS - 1)).long()) * self.white
         if self.gamma:
             return share.clamp_min(1e-9) ** (1 / self.gamma) * self.white
         # The straight toe is a tangent of the power law, so the two parts add.
@@ -64,7 +65,9 @@ class ToneCurve(NamedTuple):
     def to_stored(self, light: Tensor) -> Tensor:
         share = light / self.white
         if self.bend:
-            return _interpolated(share, *reversed(self._table(share))) * self.white
+            stored, knots = self._table(share)
+            left = torch.searchsorted(knots, share.detach().contiguous()) - 1
+            return _interpolated(share, knots, stored, left) * self.white
         if self.gamma:
             return share.clamp_min(1e-12) ** self.gamma * self.white
         curve = 1.055 * share.clamp_min(0.0031308).log().div(2.4).exp() - 0.055
@@ -83,7 +86,10 @@ class ToneCurve(NamedTuple):
         return stored, light / light[-1]
 
 
-def _interpolated(values: Tensor, knots: Tensor, heights: Tensor) -> Tensor:
-    """Straight between the knots, and beyond them."""
-    left = (torch.searchsorted(knots, values.detach().contiguous()) - 1).clamp(0, len(knots) - 2)
-    return heights[left] + (values - knots[left]) * (heights.diff() / knots.diff())[left]
+def _interpolated(values: Tensor, knots: Tensor, heights: Tensor, left: Tensor) -> Tensor:
+    """Straight between the knots, and beyond them. `left` is the knot before each value."""
+    slopes, left = heights.diff() / knots.diff(), left.clamp(0, len(knots) - 2).flatten()
+    offset, slope = (
+        line.index_select(0, left).view_as(values) for line in (heights[:-1] - slopes * knots[:-1], slopes)
+    )
+    return torch.addcmul(offset, slope, values)
