@@ -10,7 +10,7 @@ from torch import Tensor
 from .blending import blended, faded
 from .engine import tiles
 from .engine.inequality import Progress
-from .engine.mending import by_weights, mended, typical
+from .engine.mending import by_weights, mended, noise_where
 from .engine.model import Model, Piece, Statistics
 from .engine.options import Options
 from .engine.priors.base import StagedPrior
@@ -125,7 +125,7 @@ def _together(whole: Input, options: Options, plans: list[Plan], progress: Progr
     piece, image, trace, noise = main
     if first.flaws is not None and first.flaws.weights is not None and options.noise is None:
         # The noisy parts need a stronger prior too.
-        worst = noise.view(count, -1).mean(1).view(-1, 1, 1, 1) / typical(first.flaws.weights).sqrt().to(noise)
+        worst = noise_where(source.pixels, first.flaws.weights).to(noise)
         raw = replace(first, flaws=None)
         calm = _solved(source, replace(options, noise=worst), [first.models[0]], raw, lambda share: None)[1]
         image = by_weights(image, calm, first.flaws.weights)

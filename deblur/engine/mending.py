@@ -64,6 +64,13 @@ def typical(weights: Tensor) -> Tensor:
     return weights.where(weights < 0.5, torch.nan).nanquantile(0.25).nan_to_num(0.5)
 
 
+def noise_where(pixels: Tensor, weights: Tensor) -> Tensor:
+    """Of the parts that count for little, by Immerkær's (1996) bends."""
+    bends = pixels.detach().to(weights.dtype).diff(n=2, dim=2).diff(n=2, dim=3).abs()
+    is_noisy = by_pixel(weights.to(bends), bends) <= 2 * typical(weights).to(bends)
+    return bends.where(is_noisy, torch.nan).nanmedian().view(1, 1, 1, 1) / (6 * 0.6745)
+
+
 def by_weights(usual: Tensor, calm: Tensor, weights: Tensor) -> Tensor:
     """Each part from the result that was solved for its own noise."""
     share = by_pixel((weights.log() / typical(weights).log()).clamp(0, 1), usual).to(usual.device)
