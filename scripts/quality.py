@@ -27,12 +27,25 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--quick", action="store_true", help="run the part that CI runs, in about two minutes")
     parser.add_argument("--record", action="store_true", help="store the figures as the new baseline, if none fell")
     parser.add_argument("--fallen", action="append", default=[], metavar="KIND", help="let --record lower this kind")
+    parser.add_argument(
+        "--scenes", type=Path, metavar="FOLDER", help="take its PNG files, and hold them to no baseline"
+    )
+    parser.add_argument(
+        "--times", type=int, default=1, metavar="N", help="with --scenes, take N times as many pictures"
+    )
     constants.add_setting(parser)
     given = parser.parse_args(arguments)
     if given.set and given.record:
         parser.error("the baseline is of the constants as they are, so --record takes no --set")
+    if given.record if given.scenes else given.times != 1:
+        parser.error("the baseline is of its own pictures, so --times needs --scenes, which takes no --record")
+    if not (scenes := sorted(given.scenes.glob("*.png")) if given.scenes else []) and given.scenes:
+        parser.error(f"{given.scenes}: it holds no PNG file")
+    if given.times < 1:
+        parser.error("--times must be at least 1")
     constants.apply_settings(parser, given.set)
 
+    from bench.cases import OTHER_SCENES
     from bench.gains import case_of, gain, kinds_with
     from bench.kinds import KINDS
 
@@ -40,13 +53,15 @@ def main(arguments: list[str] | None = None) -> int:
         names = kinds_with(given.words + QUICK * given.quick)
     except ValueError as error:
         parser.error(str(error))
-    baseline, fallen = json.loads(BASELINE.read_text()), []
+    OTHER_SCENES[:] = scenes
+    baseline, fallen = {} if scenes else json.loads(BASELINE.read_text()), []
     print("| kind | pictures | mean | worst | baseline's mean | baseline's worst |\n|---|---|---|---|---|---|")
     for name in names:
-        figures = [gain(case_of(name, number)) for number in range(KINDS[name][1])]
+        figures = [gain(case_of(name, number)) for number in range(given.times * KINDS[name][1])]
         now = [round(sum(figures) / len(figures), 2), round(min(figures), 2)]
         then, baseline[name] = baseline.get(name, now), now
-        print(f"| {name} | {len(figures)} | {' | '.join(f'{figure:.2f}' for figure in now + then)} |", flush=True)
+        cells = [f"{figure:.2f}" for figure in now] + [f"{figure:.2f}" * (not scenes) for figure in then]
+        print(f"| {name} | {len(figures)} | {' | '.join(cells)} |", flush=True)
         fallen += [name] * (has_fallen(now, then) and not (given.record and name in given.fallen))
     if fallen:
         print(f"\nfallen: {'; '.join(fallen)}" + "\nnothing is recorded unless --fallen names each" * given.record)

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import skimage.data
 from numpy.random import Generator
+from PIL import Image
 from scipy import signal
 
 from training.spreads import path, round_blur
 
 SAMPLES = ("camera", "astronaut", "coffee", "chelsea", "rocket", "coins", "brick", "gravel")
+OTHER_SCENES: list[Path] = []  # sharp pictures, which then stand in for those
 SIDE = 288
 
 
@@ -32,7 +35,10 @@ def _sample(name: str) -> np.ndarray:
 
 
 def scene_from(rng: Generator, side: int = SIDE, colour: bool = False) -> np.ndarray:
-    picture = _sample(rng.choice(SAMPLES[1:5] if colour else SAMPLES))
+    if OTHER_SCENES:
+        picture = np.asarray(Image.open(OTHER_SCENES[rng.integers(len(OTHER_SCENES))]).convert("RGB")) / 255
+    else:
+        picture = _sample(rng.choice(SAMPLES[1:5] if colour else SAMPLES))
     top, left = (rng.integers(max(1, length - side)) for length in picture.shape[:2])
     crop = picture[top : top + side, left : left + side]
     return crop if colour else crop.mean(2)

@@ -1,6 +1,7 @@
 """Kinds that break the model: something came after the blur, or the kernel that is given is not quite right."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import skimage.data
@@ -18,25 +19,25 @@ NOISE = 0.005
 Change = Callable[[np.ndarray], np.ndarray]
 
 
-def _after_the_blur(drawn: Callable[[tuple[int, ...], Generator], Change]) -> Kind:
+def _after_the_blur(drawn: Callable[[tuple[int, ...], Generator], Change], contrast: float = 1) -> Kind:
     """The truth has been through the same change."""
 
     def case(rng: Generator) -> Case:
-        sharp, blurred = shot(scene_from(rng), kernel := kernel_from(rng), NOISE, rng)
+        sharp, blurred = shot(contrast * scene_from(rng), kernel := kernel_from(rng), NOISE, rng)
         change = drawn(sharp.shape, rng)
         return Case(as_bytes(change(sharp)), as_bytes(change(blurred)), kernel)
 
     return case
 
 
-def _lettering(least_opacity: float, most_opacity: float) -> Kind:
+def _lettering(least_opacity: float, most_opacity: float, contrast: float = 1) -> Kind:
     def drawn(shape: tuple[int, ...], rng: Generator) -> Change:
         page, font = Image.new("L", (shape[1], shape[0])), ImageFont.load_default(rng.uniform(20, 48))
         ImageDraw.Draw(page).text((20, rng.uniform(20, 200)), "PROOF 17", 255, font, stroke_width=1)
         ink = rng.uniform(least_opacity, most_opacity) * np.asarray(page) / 255
         return lambda picture: picture + ink * (1 - picture)
 
-    return _after_the_blur(drawn)
+    return _after_the_blur(drawn, contrast)
 
 
 def _seams(shape: tuple[int, ...], rng: Generator) -> Change:
@@ -126,6 +127,14 @@ def _in_floats(kind: Kind) -> Kind:
     return case
 
 
+def _in_bytes(kind: Kind) -> Kind:
+    def case(rng: Generator) -> Case:
+        found = kind(rng)
+        return found._replace(sharp=as_bytes(found.sharp / 65535), blurred=as_bytes(found.blurred / 65535))
+
+    return case
+
+
 def _strong_mask(picture: np.ndarray, rng: Generator) -> np.ndarray:
     return picture + rng.uniform(1.5, 2.5) * (picture - ndimage.gaussian_filter(picture, rng.uniform(1.5, 2.5)))
 
@@ -179,12 +188,14 @@ def _ghosts(rng: Generator) -> Case:
 
 KINDS: dict[str, tuple[Kind, int]] = {
     "spoilt, stamp": (_lettering(1, 1), 8),
+    "spoilt, stamp in the dark": (_lettering(1, 1, contrast=0.25), 4),
     "spoilt, watermark": (_lettering(0.25, 0.5), 8),
     "spoilt, seams": (_after_the_blur(_seams), 8),
     "spoilt, crushed blacks": (_after_the_blur(_black_point), 8),
     "spoilt, S curve": (_after_the_blur(_s_curve), 8),
     "spoilt, stretched sky": (_stretched_sky, 4),
     "spoilt, stretched galaxies": (_galaxies(is_stretched=True), 4),
+    "spoilt, stretched galaxies in bytes": (_in_bytes(_galaxies(is_stretched=True)), 4),
     "given, galaxies": (_galaxies(is_stretched=False), 4),
     "spoilt, strong unsharp mask": (plain(scene_from, _strong_mask, NOISE), 8),
     "spoilt, sun": (_sun, 4),
@@ -192,11 +203,14 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "spoilt, stripes": (plain(scene_from, _stripes, NOISE), 8),
     "spoilt, noisy edge": (plain(scene_from, _noisy_edge, 0.003), 8),
     "spoilt, noisy edge in floats": (_in_floats(plain(scene_from, _noisy_edge, 0.003)), 4),
+    "spoilt, noisy edge in colour": (plain(partial(scene_from, colour=True), _noisy_edge, 0.003), 4),
+    "spoilt, stripes in floats": (_in_floats(plain(scene_from, _stripes, NOISE)), 4),
     "spoilt, streaky noise": (plain(scene_from, _streaky_noise, 0.002), 8),
     "spoilt, combed rows": (plain(scene_from, _combed, NOISE), 4),
     "spoilt, stray value": (_stray_value, 4),
     "mistaken, too large": (_told(_too_large), 8),
     "mistaken, far too large": (_told(_far_too_large), 4),
+    "mistaken, far too large in floats": (_in_floats(_told(_far_too_large)), 4),
     "mistaken, mirrored in floats": (_in_floats(_told(_mirrored)), 4),
     "mistaken, turned": (_told(_turned), 8),
     "mistaken, mirrored": (_told(_mirrored), 8),
