@@ -37,6 +37,7 @@ class Candidate(NamedTuple):
     support: float = 0.0  # in dB: what other evidence adds to the judge's gain, when candidates are ranked
     is_exact: bool = False  # the spectrum leaves no doubt of it
     fits_smear: bool = False  # the frame is smeared as it says
+    is_witnessed: bool = False  # other evidence speaks for it, where the judge expects little
     # The verdict gives these to the main candidate.
     blend: Blend | None = None
     stand_in: Tensor | None = None  # the best single kernel, where that is another
@@ -73,11 +74,6 @@ class Candidate(NamedTuple):
     @property
     def is_round(self) -> bool:
         return self.family in ROUND
-
-    @property
-    def is_witnessed(self) -> bool:
-        """A turn for which other evidence speaks, where the judge expects little."""
-        return self.family == "turn" and self.support > 0
 
     @property
     def reported(self) -> Tensor:

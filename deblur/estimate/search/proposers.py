@@ -140,7 +140,8 @@ def roll(search: Search) -> list[Score]:
     grid, sureness = likeliest_roll(search.pyramid, search.smear.pivot)
     found = _for_highlights(search, search.seen([Candidate.of_turn(grid)]))
     if found and (sureness > (SURE_TAIL if search.odds > 0 else LIKELY_TAIL) or search.lead(found[0]) > FAINT_LEAD):
-        return search.scorer.scores([found[0]._replace(fits_smear=True, support=FREEDOM)], _level(search))
+        witnessed = found[0]._replace(fits_smear=True, is_witnessed=True, support=FREEDOM)
+        return search.scorer.scores([witnessed], _level(search))
     scores = search.scorer.scores([one._replace(support=-2 * FREEDOM) for one in found], _level(search))
     return [one for one in scores if one.confidence > SPOILT]
 

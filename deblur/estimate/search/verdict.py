@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 
 from ...judge.mixing import AGREEMENT, Blend
+from ...kernels.shapes import length_of
 from ..blur.candidates import GENTLE, Candidate
+from ..blur.local_spectra import WRONG_LOSS
 from ..blur.parametric import EXACT
 from ..blur.support import centred
 from .scoring import Score, Scorer, best, complements
-from .state import LIKELY, SPOILT, Search, is_plainly_right
+from .state import LIKELY, SETTLED_GAIN, SPOILT, Search, is_plainly_right
 
+CORE, NEARLY = 1.5, 0.8  # a length and a gain, over those of a core. Set by hand, with one of Lai et al. (2016) in view
 LEAST_ADDED, MOST_CANDIDATES = 0.1, 3  # dB that each further one must add
 NOTHING_HELPED = "nothing that was tried made it better"
 WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a blur, and --region tries one part"
@@ -17,6 +20,7 @@ WHAT_TO_TRY = "if it is blurred, --blur shake or --blur disk:RADIUS insists on a
 def verdict(search: Search) -> list[Candidate]:
     if search.is_out_of_focus:  # where the judge may like a shake that fits by luck
         search.scores = [one for one in search.scores if one.candidate.family != "shake" or search.shows(one.candidate)]
+    search.scores = [one for one in search.scores if not _is_core(search, one)]
     stand_in = search.stand_in
     for pool in _pools(search):
         scores = _with_other_solves(search.scorer, pool)
@@ -53,6 +57,19 @@ def _pools(search: Search) -> Iterator[list[Score]]:
 def _is_shown_shake(search: Search, candidate: Candidate) -> bool:
     """In a picture that passes for sharp, what the spectrum shows is more often the scene's own pattern."""
     return search.odds < 0 and bool(candidate.kernel_error) and search.shows(candidate)
+
+
+def _is_core(search: Search, score: Score) -> bool:
+    """Of a far longer shake that the spectrum shows. Undoing only that looks crisp, and leaves a ghost."""
+    if not score.candidate.kernel_error or score.gain > SETTLED_GAIN:
+        return False
+    return any(
+        length_of(one.candidate.kernel) > CORE * length_of(score.candidate.kernel)
+        and one.gain > NEARLY * score.gain
+        and _is_shown_shake(search, one.candidate)
+        and search.lead(one.candidate) > search.lead(score.candidate) + WRONG_LOSS
+        for one in search.scores
+    )
 
 
 def _centred(candidate: Candidate) -> Candidate:

@@ -159,3 +159,11 @@ def test_a_fair_turn_spares_the_start_from_rest(confidence, is_tried, monkeypatc
 @pytest.mark.parametrize(("smear", "fits"), [(0.08, False), (0.2, True)])
 def test_a_frame_with_no_smear_agrees_with_a_shake_only_by_chance(smear, fits):
     assert search(odds=-1, smear=smear, agreement=0.6).vouched(SHAKE).fits_smear == fits
+
+
+@pytest.mark.parametrize(("lead", "core_gain", "is_long"), [(0.05, 0.9, True), (0.01, 0.9, False), (0.05, 3.0, False)])
+def test_a_shakes_core_gives_way_to_the_whole_that_the_spectrum_shows(lead, core_gain, is_long):
+    whole = Candidate.of_shake(kernels.shake(35, torch.Generator().manual_seed(0)))
+    found = search(score(SHAKE, [core_gain, 0], 0.8), score(whole, [0.95 * core_gain, 0], 0.4))
+    found._spectra = SimpleNamespace(lead=lambda kernel, grid: lead * (kernel is whole.kernel))
+    assert verdict(found)[0].shares_kernel(whole) == is_long
