@@ -1,9 +1,12 @@
 """With the blur known: what else befell a picture, and is a kernel that the user gave quite right?
 
-Each test would fire on the cases of those before it, so their order matters: pixels, then the kernel, then the tones.
+Each test fires on the others' cases. So the pixels come first, then the tones, then the kernel; and under a new kernel,
+the first two are taken again.
 """
 
 from dataclasses import replace
+from functools import cache, partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -14,17 +17,17 @@ from .engine.options import Options
 from .estimate.blur.candidates import Candidate
 from .estimate.blur.glance import is_doubted
 from .estimate.blur.stars import is_deep_sky
-from .estimate.blur.variants import MISFIT, best_variant
+from .estimate.blur.variants import best_variant
 from .estimate.input import Input
 from .estimate.pixels.channels import are_unlike
+from .estimate.pixels.curve import curve_of, may_be_stretched
 from .estimate.pixels.flaws import flickers, spoiling_of
 from .estimate.pixels.glare import grey_of, may_glare
 from .estimate.pixels.outliers import is_suspect_under, suspects, without_outliers
-from .estimate.pixels.tone import may_be_stretched, tone_of
-from .estimate.search.sharpening import RINGS, gentler
+from .estimate.pixels.tone import tone_of
+from .estimate.search.sharpening import RINGS, borne_out, gentler
 from .judge.mixing import Blend
 from .plan import Plan
-from .tensors.colour import ToneCurve
 from .tensors.patches import SMALLEST_SIDE
 
 OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
@@ -33,9 +36,22 @@ UNEVEN = "some parts are noisier than the rest, and count for less; --exact skip
 FLICKERS = "its planes were lit unevenly, and are evened out; --exact skips this"
 UNCOMBED = "its odd and even rows lie apart, as in interlaced video, and are moved together; --exact skips this"
 COMBED = "warning: its odd and even rows lie apart, as in interlaced video; align them first"
+CHANGED = "the given blur does not seem to fit as it is, so it is {}; --exact keeps it"
+MISFIT = (
+    "warning: the given blur does not seem to fit this picture, so it is undone only where that helps; "
+    "try without it, or insist with --exact"
+)
 CURVED = (
     "a tone curve or a stretch seems to have come after the blur, so the solve is done without it; --exact skips this"
 )
+
+
+class Findings(NamedTuple):
+    seen: Input  # with its mask, and with stripes or a comb mended
+    model: Model
+    flaws: Flaws | None
+    notes: tuple[str, ...]
+    blend: Blend | None = None
 
 
 @torch.no_grad()
@@ -96,44 +112,83 @@ def _under_guess(source: Input, plan: Plan, options: Options, main: Candidate) -
 
 def _under_given(source: Input, plan: Plan, options: Options, doubts_kernel: bool) -> Plan:
     (given,) = plan.models
-    valid, flaws, is_crushed, is_combed = spoiling_of(source, given.kernel, given.clipping)
-    pixels = source.pixels if flaws is None else mended(source.pixels, valid, given.kernel, flaws)
-
-    known = valid if not is_crushed else (pixels != 0) if valid is None else (pixels != 0) & valid
-    kernel, doubt = given.kernel, COMBED * is_combed
-    if doubts_kernel and not (doubt or kernel.requires_grad):
-        kernel, doubt = best_variant(pixels, known, given.clipping, kernel)
-
-    tone, cause = given.tone, "" if flaws is None else STRIPED if flaws.stripes else UNCOMBED if flaws.comb else UNEVEN
-    if options.linear is None:
-        seen = source._replace(pixels=source.pixels if cause == UNEVEN else pixels, valid=valid)
-        tone = tone_of(seen, kernel, given.clipping, may_bend=doubt not in (MISFIT, COMBED))
-    is_curved = tone is not None and tone.bend is not None
-    if tone is not None and is_curved and cause in ("", UNEVEN):  # uneven noise, and most jumps, are the curve's doing
-        flaws, cause = None, ""
-        valid = valid if valid is source.valid else _valid_in_light(source, given._replace(kernel=kernel), tone)
-    # A crushed 0 is no longer that of the light.
-    model = given._replace(
-        tone=tone if is_curved or options.linear or not is_crushed else None, clips_at_black=is_crushed
-    )
-    if not (is_curved or doubt or flaws or options.is_users_own) and known is plan.valid:
-        kernel, doubt = gentler(source, model)
-    elif tone and is_curved and not is_crushed and is_deep_sky(pixels[0], None if valid is None else valid[0], tone):
+    found = _findings(source, given, options)
+    if doubts_kernel and not (COMBED in found.notes or given.kernel.requires_grad):
+        found = _second_guess(source, found, options)
+    model, kernel = found.model, found.model.kernel
+    if model.tone and CURVED in found.notes and not model.clips_at_black and is_deep_sky(found.seen, model.tone):
         # The stretch would magnify the dark ring that total variation leaves round each star.
         model, plan = model._replace(fidelity="poisson", prior="points"), replace(plan, splits_channels=True)
-
     return replace(
         plan,
-        models=(model._replace(kernel=kernel),),
+        models=(model,),
         kernel=plan.kernel if kernel is given.kernel else kernel[(0,) * (kernel.ndim - plan.kernel.ndim)],
-        notes=(*plan.notes, *filter(None, (cause, CURVED * is_curved, doubt))),
-        valid=valid,
-        flaws=flaws,
-        blend={MISFIT: Blend(), RINGS: Blend(caution=1)}.get(doubt),  # so that a wrong blur does not wreck the picture
+        notes=plan.notes + found.notes,
+        valid=found.seen.valid,
+        flaws=found.flaws,
+        blend=found.blend,
     )
 
 
-def _valid_in_light(source: Input, model: Model, tone: ToneCurve) -> Tensor | None:
-    clipping = model.clipping and float(tone.to_light(source.like * model.clipping))
-    light = source._replace(pixels=tone.to_light(source.pixels.to(source.like.dtype)))
-    return without_outliers(light, model.kernel, clipping, is_sure=True)
+def _findings(source: Input, model: Model, options: Options) -> Findings:
+    """The pixels and the tones, under the model's kernel."""
+    kernel, tone, curve = model.kernel, model.tone, None
+    valid, flaws, is_crushed, is_combed = spoiling_of(source, kernel, model.clipping)
+    is_mended = flaws is not None and flaws.weights is None
+    pixels = mended(source.pixels, valid, kernel, flaws) if flaws and is_mended else source.pixels
+    if options.linear is None:
+        seen = source._replace(pixels=pixels, valid=valid)
+        tone = tone_of(seen, kernel, model.clipping, is_crushed)
+        is_crushed &= tone is None
+        curve = None if is_combed else curve_of(seen, kernel, model.clipping, tone)
+    model = model._replace(tone=curve or tone, clips_at_black=is_crushed)
+    if curve and not is_mended:  # uneven noise, and most jumps, are the curve's doing
+        light, clipping = _in_light(source, model)
+        valid, flaws = valid if valid is source.valid else without_outliers(light, kernel, clipping, is_sure=True), None
+    cause = "" if flaws is None else STRIPED if flaws.stripes else UNCOMBED if flaws.comb else UNEVEN
+    notes = filter(None, (cause, COMBED * is_combed, CURVED * bool(curve)))
+    return Findings(source._replace(pixels=pixels, valid=valid), model, flaws, tuple(notes))
+
+
+def _second_guess(source: Input, found: Findings, options: Options) -> Findings:
+    """Slight evidence against a kernel counts only where nothing else is amiss."""
+
+    def is_clean(one: Findings) -> bool:
+        return one.seen.valid is source.valid and not (one.notes or one.model.clips_at_black)
+
+    seen, model = found.seen, found.model
+    if model.clips_at_black:
+        seen = seen._replace(valid=seen.pixels != 0 if seen.valid is None else (seen.pixels != 0) & seen.valid)
+    has_outliers = found.seen.valid is not source.valid
+    variant = best_variant(*_in_light(seen, model), model.kernel, has_outliers)
+    is_slight = variant is None or variant.evidence <= 1
+    if is_slight and is_clean(found) and not options.is_users_own:
+        kernel, doubt = gentler(source, model)
+        if doubt:
+            blend = Blend(caution=1) if doubt == RINGS else None
+            return found._replace(model=model._replace(kernel=kernel), notes=(doubt,), blend=blend)
+    if variant is None:
+        return found
+    # What was found so far may have been the wrong kernel's doing.
+    again = cache(partial(_findings, source, model._replace(kernel=variant.kernel), options))
+    basis = again() if variant.change and not is_clean(found) else found
+    if is_slight and not is_clean(basis):
+        if not variant.is_far or model.clips_at_black:
+            return found
+        variant, basis = variant._replace(change=""), found
+    if (variant := borne_out(basis.seen, basis.model._replace(kernel=model.kernel), variant)) is None:
+        return found
+    if variant.change:
+        blend = Blend.of(is_exact=not is_slight, is_doubted=True) if variant.is_far or has_outliers else None
+        return again()._replace(notes=(*again().notes, CHANGED.format(variant.change)), blend=blend)
+    if CURVED in found.notes:
+        found = _findings(source, model._replace(tone=None), replace(options, linear=False))
+    return found._replace(notes=(*found.notes, MISFIT), blend=Blend())  # so that it does not wreck the picture
+
+
+def _in_light(source: Input, model: Model) -> tuple[Input, float | None]:
+    """Without an editor's curve; and the level at which that clips."""
+    if model.tone is None or model.tone.bend is None:
+        return source, model.clipping
+    clipping = model.clipping and float(model.tone.to_light(source.like * model.clipping))
+    return source._replace(pixels=model.tone.to_light(source.pixels.to(source.like.dtype))), clipping

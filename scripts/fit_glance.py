@@ -16,8 +16,8 @@ from deblur.estimate.pixels.glare import grey_of, may_glare
 
 CLEAN = ["0.2% noise", "1% noise", "3% noise", "no noise", "print", "long shake", "planet", "galaxies"]
 MISTAKEN = ["too large", "far too large", "turned", "mirrored"]
-SHARES = 0.98, 0.95  # of the clean pictures. The second counts only those whose kernel is not symmetric
-PICTURES = range(100, 140)  # past those of the baseline
+SHARES = 0.98, 0.99  # of the clean pictures, under each lead
+PICTURES = range(100, 160)  # past those of the baseline
 
 
 def glances(kind: str, side: int | None = None) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
@@ -29,9 +29,10 @@ def glances(kind: str, side: int | None = None) -> Iterator[tuple[Tensor, Tensor
 
 
 if __name__ == "__main__":
-    clean = [one for kind in CLEAN for side in (None, 128) for one in glances(f"given, {kind}", side)]
+    clean = [one for kind in CLEAN for side in (None, 128, 64) for one in glances(f"given, {kind}", side)]
+    clean = [one for one in clean if 2 * max(one[1].shape) < min(one[0].shape[2:])]
     found = np.array([torch.cat(leads(*one)).numpy() for one in clean])
-    fitted = [np.quantile(own[own != 0], share) for own, share in zip(found.T, SHARES, strict=True)]
+    fitted = [np.quantile(own, share) for own, share in zip(found.T, SHARES, strict=True)]
     print(f"MISFIT_LEAD, HALF_TURN_LEAD = {fitted[0]:.3f}, {fitted[1]:.3f}\nUnder the present leads:")
     for name, own in {"clean": clean, **{kind: glances(f"mistaken, {kind}") for kind in MISTAKEN}}.items():
         print(f"{name}: {np.mean([is_doubted(*one) for one in own]):.0%} are doubted")

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 import torch
-from samples import as_jpeg, camera, in_light, photograph, printed, psnr, shake, to_bytes
+from samples import as_jpeg, astronaut, camera, in_light, photograph, printed, psnr, shake, to_bytes
 from scipy import ndimage
 
 from bench.gains import case_of, gain
 from deblur import Plan, examine, kernels, restore
+from deblur.reconsidering import CURVED
 
 MOTION, DISK = kernels.motion(13, 30).numpy(), kernels.disk(4).numpy()
 
@@ -242,3 +243,66 @@ def test_a_gaussian_that_reads_as_sharpened_is_said_to_be_too_wide():
 def test_a_result_that_rings_under_every_kernel_is_kept_only_where_it_helps():
     case = case_of("given, unsharp mask", 15)
     assert gain(case) > max(gain(case._replace(options={"exact": True})) + 2, -0.5)
+
+
+@pytest.mark.parametrize("in_floats", [False, True])
+@pytest.mark.parametrize(("true", "given"), [(DISK, kernels.disk(11)), (MOTION, kernels.motion(40, 30))])
+def test_a_far_too_large_kernel_of_the_right_shape_is_scaled_down(true, given, in_floats):
+    sharp, blurred = photograph(camera(280), true, 0.005)
+    white, seen = (1, blurred) if in_floats else (255, to_bytes(blurred))
+    result = restore(seen, given)
+    assert "scaled by 0.3" in result.notes[-1] and psnr(result.image / white, sharp) > psnr(blurred, sharp) + 4
+
+
+@pytest.mark.parametrize("kernel", [np.ones((1, 2)), np.ones((2, 2)), np.ones((1, 9)), np.pad(DISK, 90)])
+def test_a_true_kernel_of_any_size_is_kept(kernel):
+    kernel = kernel / kernel.sum()
+    seen = to_bytes(ndimage.convolve(camera(200), kernel[kernel.any(1)][:, kernel.any(0)], mode="mirror"))
+    assert examine(seen, kernel).notes == ()
+
+
+def test_a_kernel_for_each_colour_is_scaled_as_one():
+    sharp, blurred = photograph(astronaut(240), DISK, 0.005)
+    result = restore(seen := to_bytes(blurred), torch.stack([kernels.disk(5)] * 3).numpy())
+    assert "scaled by" in result.notes[0] and gain_of(result, sharp, seen) > 4
+
+
+@pytest.mark.parametrize("kernel", [DISK, kernels.motion(13, 80).numpy()])
+def test_a_barcode_is_neither_striped_nor_sharpened(kernel):
+    bars = np.random.default_rng(0).random(90).repeat(3)
+    assert examine(to_bytes(photograph(0.9 * bars + 0.1 * camera(270), kernel, 0.005)[1]), kernel).notes == ()
+
+
+@pytest.mark.parametrize("number", range(4))
+def test_a_picture_with_no_noise_shows_no_curve(number):
+    case = case_of("given, no noise", number)
+    deep = np.uint16(257 * ndimage.convolve(case.sharp.astype(float), blur := kernels.gaussian(17, 2).numpy()))
+    assert CURVED not in examine(deep, blur).notes
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [
+        ("spoilt, stamp in the dark", "stamp"),
+        ("spoilt, stretched galaxies in bytes", "stretch"),
+        ("spoilt, stripes in floats", "offset"),
+    ],
+)
+def test_a_kind_is_also_found_in_other_types_and_scenes(kind, cause):
+    case = case_of(kind, 2)
+    assert cause in " ".join(examine(case.blurred, case.blur).notes)
+    assert gain(case) > max(gain(case._replace(options={"exact": True})) + 1, 1)
+
+
+@pytest.mark.parametrize("noise", [0.013, 0.025])
+def test_a_noisy_edge_in_colour_gains_as_much_as_with_its_own_noise(noise):
+    sharp, blurred = photograph(astronaut(260), MOTION, 0.003)
+    blurred[:, :36] += np.random.default_rng(1).normal(0, noise, blurred[:, :36].shape)
+    found, told = restore(seen := to_bytes(blurred), MOTION), restore(seen, MOTION, noise=255 * noise, exact=True)
+    assert "noisier" in found.notes[0]
+    assert gain_of(found, sharp, seen, np.s_[:, :36]) > gain_of(told, sharp, seen, np.s_[:, :36]) - 0.5
+
+
+def test_a_black_point_that_cuts_off_little_is_allowed_for():
+    blurred = ((photograph(astronaut(260).mean(2), MOTION, 0.005)[1] - 0.05) / 0.95).clip(0)
+    assert (blurred == 0).mean() < 0.1 and examine(to_bytes(blurred), MOTION).models[0].clips_at_black

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -10,6 +11,7 @@ from . import fourier
 from .filters import inpainted, local_max, on_last_axes, picture_axes
 from .fourier import Shape
 
+Layer = TypeVar("Layer", Tensor, Tensor | None)
 FADE = 3  # pixels
 SMALLEST_SIDE = 24  # pixels. Nothing about a blur is read from a smaller picture
 
@@ -34,6 +36,14 @@ def middles(places: list[Shape], patch: Shape, frame: Shape, like: Tensor) -> Te
 
 def window(picture: Tensor, corner: Shape, patch: Shape) -> Tensor:
     return picture[on_last_axes([slice(start, start + side) for start, side in zip(corner, patch, strict=True)])]
+
+
+def middle(picture: Layer, side: int) -> Layer:
+    """At most `side` along each of the last two axes."""
+    if picture is None:
+        return picture
+    patch = tuple(min(side, length) for length in picture.shape[-2:])
+    return window(picture, corners(tuple(picture.shape[-2:]), patch, 1)[0], patch)
 
 
 def cut_out(picture: Tensor, places: list[Shape], patch: Shape) -> Tensor:

@@ -49,19 +49,13 @@ def likelihood_for(pyramid: Pyramid, level: int, side: int, in_light: bool = Fal
 def sparsity(pictures: Tensor, known: Tensor, kernels: Tensor) -> Tensor:
     """Of the gradients after a Wiener filter, in nats per pixel."""
     canvas = Canvas(pictures, kernels)
-    return _sparsity(_squared_gradients(canvas.crop(_wiener(canvas)), known))
-
-
-def _wiener(canvas: Canvas) -> Tensor:
     penalty = SMOOTHNESS * canvas.laplacian
     data = filled(canvas.data, 1 - canvas.observed, canvas.unexplained(penalty), [None] * 3)
-    return fourier.inverse(canvas.blur.inverted(data, penalty), canvas.shape)
-
-
-def _squared_gradients(scene: Tensor, known: Tensor) -> Tensor:
-    return (scene.diff(dim=2)[..., 1:].square() + scene.diff(dim=3)[:, :, 1:].square()) * known[:, :, 1:, 1:]
-
-
-def _sparsity(squares: Tensor) -> Tensor:
-    """Half the log of the arithmetic mean over the geometric one."""
+    scene = canvas.crop(fourier.inverse(canvas.blur.inverted(data, penalty), canvas.shape))
+    squares = squared_slopes(scene) * known[:, :, 1:, 1:]
+    # Half the log of the arithmetic mean over the geometric one.
     return -(squares / (squares.mean((1, 2, 3), keepdim=True) + 1e-20) + 0.05).log().mean((1, 2, 3)) / 2
+
+
+def squared_slopes(scenes: Tensor) -> Tensor:
+    return scenes.diff(dim=2)[..., 1:].square() + scenes.diff(dim=3)[:, :, 1:].square()

@@ -13,6 +13,11 @@ CROP, CROPS = 256, 3  # pixels a side, and how many along each side of the frame
 WRONG_LOSS = 0.025  # nats, by which a plain blur must explain the picture better
 
 
+def plain_blurs(like: Tensor) -> list[Tensor]:
+    """None, and two Gaussians: what any kernel must outdo."""
+    return [one.to(like)[None, None] for one in (torch.ones(1, 1), gaussian(9, 1.3), gaussian(17, 2.6))]
+
+
 class LocalSpectra:
     def __init__(self, pyramid: Pyramid) -> None:
         self._pyramid, self._levels = pyramid, dict[int, tuple[Model, Tensor, Tensor, Tensor]]()
@@ -41,7 +46,6 @@ class LocalSpectra:
         crops = self._pyramid.crops(level, corners, shape).calmed(in_light=True)
         power = patches.periodogram(crops[:, 0], shape).flatten(1)[:, model.bins]
         power = power / (power.mean(1, keepdim=True) + 1e-20) + 1e-10
-        rivals = (model.passed(one.to(power)[None]) for one in (torch.ones(1, 1), gaussian(9, 1.3), gaussian(17, 2.6)))
-        passed = torch.cat([one.expand_as(power) for one in rivals])
+        passed = torch.cat([model.passed(one[0]).expand_as(power) for one in plain_blurs(power)])
         plain = whittle_losses(passed, power.repeat(3, 1), model).view(3, -1).amin(0)
         return model, patches.middles(corners, shape, frame, power), power, plain

@@ -8,6 +8,7 @@ from ...kernels.shakes import stack
 from ...tensors import patches
 from ...tensors.colour import ToneCurve
 from ...tensors.units import thinned
+from ..input import Input
 from .candidates import Candidate
 
 LARGEST_FIELD = 2048  # pixels a side that are searched
@@ -40,20 +41,18 @@ def star_blur(picture: Tensor, valid: Tensor | None, clipping: float | None, ins
     return found._replace(by_channel=stack(kernels)[:, 0]) if max(peaks) > UNLIKE * min(peaks) else found
 
 
-def is_deep_sky(picture: Tensor, valid: Tensor | None, tone: ToneCurve) -> bool:
-    """Whether the light of (C, H, W) is that of stars and galaxies on a smooth background."""
+def is_deep_sky(source: Input, tone: ToneCurve) -> bool:
+    """Whether the light of one picture is that of stars and galaxies on a smooth background."""
     from .star_profile import has_dark_detail  # SciPy is slow to import, and rarely needed
 
-    light = tone.to_light(_middle(picture, valid)).mean(0)
+    light = tone.to_light(_middle(source.pixels[0], None if source.valid is None else source.valid[0])).mean(0)
     return _is_mostly_sky(light) and not has_dark_detail(light.numpy(force=True))
 
 
 def _middle(picture: Tensor, valid: Tensor | None) -> Tensor:
     """With NaN for what is missing."""
-    field = tuple(min(LARGEST_FIELD, side) for side in picture.shape[1:])
-    (corner,) = patches.corners(tuple(picture.shape[1:]), field, 1)
-    planes = patches.window(picture, corner, field).cpu().double()
-    return planes if valid is None else planes.where(patches.window(valid, corner, field).all(0).cpu(), torch.nan)
+    planes, valid = patches.middle(picture, LARGEST_FIELD).cpu().double(), patches.middle(valid, LARGEST_FIELD)
+    return planes if valid is None else planes.where(valid.all(0).cpu(), torch.nan)
 
 
 def _is_mostly_sky(grey: Tensor) -> bool:

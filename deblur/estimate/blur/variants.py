@@ -1,38 +1,41 @@
 """A kernel that the user gave is a first guess. Its near variants compete for the picture's spectrum.
 
-The leads were chosen on the kinds "mistaken" and "given" of scripts/quality.py.
+The leads were set by hand, on the kinds "mistaken" and "given" of scripts/quality.py and on other scenes like them.
 """
 
 import math
 from collections.abc import Callable
 from itertools import product
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import grid_sample
+from torch.nn.functional import conv2d, grid_sample
 
-from ...engine.canvas import Canvas
 from ...kernels.shapes import gaussian
-from ...tensors import fourier, patches
+from ...tensors import patches
+from ...tensors.colour import luma
 from ...tensors.filters import padded, unit_sum
+from ..input import Input
 from ..noise.spectrum import kurtosis_of
 from ..noise.statistics import passed_by
+from ..pixels.blocks import has_blocks
+from .evidence import sparsity
 from .likelihood import model_for, whittle_losses
-from .local_spectra import WRONG_LOSS
-from .pyramid import Pyramid
+from .local_spectra import WRONG_LOSS, plain_blurs
+from .pyramid import Pyramid, View
 
 MIDDLE, SMALLEST_SIDE = 1024, 48  # pixels a side, which are enough to tell, and too few
-MIRROR_LEAD, WARP_LEAD = 0.04, 0.02  # nats
-USUAL_TURN = 9  # degrees, by which an eye errs. A larger turn needs a larger lead
-HALF_TURN_LEAD = 0.02  # of the total variation
-SCALES, TURNS = (0.64, 1.3), 15  # beyond these it is another blur, and only the user can say which
-HARMLESS = 0.96, 1.1  # scales at which little is lost, and which a tone curve can also feign
+LEAD, COLOUR_PRICE = 0.015, 0.06  # nats: of a variant, and what more it needs if it too must assume coloured noise
+USUAL_TURN = 12  # degrees, by which an eye errs. So large a turn needs twice the lead
+HALF_TURN_LEAD = 0.01  # nats a pixel
+SCALES = [1.08**power for power in range(-40, 5)]  # within such a step, two kernels' zeros still meet
+LEAST_SIDE = 3  # pixels, of a scaled kernel
+TURNS = [-12.0, -8.0, -4.0, 4.0, 8.0, 12.0]
 MOSTLY_KNOWN = 0.95  # of the crops' pixels
-GRAINY = 4.0  # a kurtosis under which the fine detail is noise, which has 3, and not edges
-MISFIT = (
-    "warning: the given blur does not seem to fit this picture, so it is undone only where that helps; "
-    "try without it, or insist with --exact"
-)
+GRAINY = 4.0  # a kurtosis under which the fine detail is noise, which has 3
+FAR = 0.65  # a scale by which no eye errs
+HARMLESS = 0.96, 1.1  # scales at which little is lost, and which a tone curve can also feign
 MIRRORS: dict[str, Callable[[Tensor], Tensor]] = {
     "mirrored": lambda kernel: flipped(kernel, -2),
     "transposed": lambda kernel: kernel.mT,
@@ -40,80 +43,101 @@ MIRRORS: dict[str, Callable[[Tensor], Tensor]] = {
 }
 
 
-def best_variant(picture: Tensor, valid: Tensor | None, clipping: float | None, kernels: Tensor) -> tuple[Tensor, str]:
-    """Of (1, C, h, w), for one picture; and a note, where that is another kernel or none fits."""
-    patch = tuple(min(side, MIDDLE) for side in picture.shape[2:])
-    (corner,) = patches.corners(tuple(picture.shape[2:]), patch, 1)
-    seen = None if valid is None else patches.window(valid, corner, patch)
-    pyramid = Pyramid(patches.window(picture, corner, patch), seen, None, clipping, kernels.device)
-    if min(patch) < SMALLEST_SIDE or pyramid.is_flat:
-        return kernels, ""
+class Variant(NamedTuple):
+    kernel: Tensor
+    change: str = ""  # none, where no blur or a plain one fits better than all of the kernel's kind
+    evidence: float = math.inf  # its lead, over that which it needs
+    is_far: bool = False  # the given kernel seems to be quite another blur
+
+
+def best_variant(source: Input, clipping: float | None, kernels: Tensor, has_outliers: bool) -> Variant | None:
+    """Of (1, C, h, w), for one picture; or none, where nothing speaks against that."""
+    picture = patches.middle(source.pixels, MIDDLE)
+    pyramid = Pyramid(picture, patches.middle(source.valid, MIDDLE), None, clipping, kernels.device)
+    if min(picture.shape[2:]) < SMALLEST_SIDE or pyramid.is_flat:
+        return None
     view = pyramid.spectral_view(128 if max(kernels.shape) < 32 else 256, 4)
     likelihood = view.likelihood()
 
-    def losses(*variants: Tensor, free_noise: bool = False) -> list[float]:
+    def losses(*variants: Tensor, free_noise: bool = True) -> list[float]:
         passed = torch.cat([passed_by(one.float().mean(1, keepdim=True), likelihood.shape)[0] for one in variants])
         passed = patches.smeared(passed).flatten(1)[:, likelihood.model.bins] + 1e-7
         model = model_for(likelihood.shape, passed.device, free_noise)
         return whittle_losses(passed, likelihood.power[None], model).tolist()
 
-    plain = [one.to(kernels)[None, None] for one in (torch.ones(1, 1), gaussian(9, 1.3), gaussian(17, 2.6))]
-    given, *others = losses(kernels, *plain, *(mirror(kernels) for mirror in MIRRORS.values()))
-    # Under a far too large kernel, a picture's own edges pass for outliers. What they leave must still show the blur.
-    if view.known.mean() < MOSTLY_KNOWN and given > others[0] - WRONG_LOSS:
-        return kernels, MISFIT
-    best, loss, changes = kernels, given, []
-    least, name = min(zip(others[len(plain) :], MIRRORS, strict=True))
-    if least < given - MIRROR_LEAD:
-        best, loss, changes = MIRRORS[name](kernels), least, [name]
-    is_overexposed = view.unclipped.sum() < 0.9 * view.known.sum()  # which makes any blur look narrower
-    least, scale, turn = (math.inf, 1.0, 0.0) if is_overexposed else _best_warp(kernels, given, losses)
-    moves_ends = abs(math.radians(turn)) * max(kernels.shape[2:]) > 1  # by half a pixel
-    if least < min(loss, given - WARP_LEAD * (1 + (turn / USUAL_TURN) ** 2)) and (
-        moves_ends or not HARMLESS[0] < scale < HARMLESS[1]
-    ):
-        best, loss = warped(kernels, scale, turn), least
-        changes = [f"scaled by {scale:.2f}"] * (abs(scale - 1) > 0.005) + [f"turned by {turn:.0f}°"] * (turn != 0)
-    # A plain blur that fits the crops better also shows that a kernel larger than they are is not in them.
-    fits_none = loss > min(others[: len(plain)]) + WRONG_LOSS or (loss == least and not SCALES[0] < scale < SCALES[1])
-    # Coloured noise, as JPEG's, may explain the picture better than any other kernel. But so would a sharp scene.
-    if (changes or fits_none) and others[0] <= min(loss, *others) and kurtosis_of(view.stored[None]) > GRAINY:
-        return kernels, MISFIT
-    if changes or fits_none:
-        as_given, changed = losses(kernels, best, free_noise=True)
-        if as_given < min(loss, min(others) + WRONG_LOSS, changed + 3 * WARP_LEAD):
-            best, changes, fits_none = kernels, [], False
-    if fits_none:
-        return kernels, MISFIT
-    if is_upside_down(view.calmed(in_light=False), best):
-        best, changes = flipped(best, -2, -1), changes or ["turned half round"]
-    return best, f"the given blur does not fit as it is, so it is {' and '.join(changes)}; --exact keeps it" * bool(
-        changes
+    # Grain and JPEG also fill a kernel's zeros. So the given one may assume any noise, and a rival pays for that.
+    mirrors = [Variant(mirror(kernels), name) for name, mirror in MIRRORS.items()]
+    given, *mirrored = losses(kernels, *(one.kernel for one in mirrors))
+    rivals = [(loss, LEAD, one) for loss, one in zip(mirrored, mirrors, strict=True) if loss < given - LEAD / 8]
+    rivals += _best_warp(kernels, losses)
+    loss, price, best = min(
+        rivals, key=lambda rival: rival[0] + rival[1] / 3, default=(math.inf, LEAD, Variant(kernels))
     )
+    as_given, as_best, *plain = losses(kernels, best.kernel, *plain_blurs(kernels), free_noise=False)
+    if min(plain) + WRONG_LOSS < min(given, as_given, loss, as_best):
+        return Variant(kernels)
+    evidence = (min(given, as_given) - min(as_best, loss + COLOUR_PRICE)) / price
+    if view.unclipped.sum() < 0.9 * view.known.sum() and not (best.is_far or best.change in MIRRORS):
+        evidence = min(evidence, 1)  # overexposure makes any blur look narrower
+    half_turn = _half_turn(view, kernels) if evidence <= 1 else 0
+    if best.change in MIRRORS and evidence > 0.5:  # that has the wrong phase too
+        evidence += max(half_turn, 0)
+    best = best._replace(evidence=max(evidence, 0))
+    if evidence > 1:
+        is_turned = _half_turn(view, best.kernel) > (0 if best.change in MIRRORS else 1)  # a mirror has no likelier way
+        return best._replace(kernel=flipped(best.kernel, -2, -1)) if is_turned else best
+    if half_turn > 1:
+        return Variant(flipped(kernels, -2, -1), "turned half round", half_turn)
+    # Under a far too large kernel, a picture's own edges pass for outliers. What they leave must still show the blur.
+    if has_outliers and view.known.mean() < MOSTLY_KNOWN and plain[0] < min(given, as_given) + WRONG_LOSS:
+        return Variant(kernels)
+    is_sharp = plain[0] + LEAD / 2 < as_given  # or else its noise is coloured
+    if is_sharp and plain[0] < min(as_best, *plain[1:]) + LEAD and _has_sharp_edges(picture, view):
+        return Variant(kernels)
+    if loss < given + LEAD / 2:
+        return best._replace(is_far=is_sharp)
+    return Variant(kernels, evidence=0, is_far=True) if is_sharp else None
 
 
-def _best_warp(kernels: Tensor, given: float, losses: Callable[..., list[float]]) -> tuple[float, float, float]:
-    """The loss, the scale and the turn."""
-    tried = {(1.0, 0.0): given}
+def _has_sharp_edges(picture: Tensor, view: View) -> bool:
+    """Whether the fine detail is neither grain, nor JPEG's, nor the rims of what is missing."""
+    is_edges = kurtosis_of(view.stored[None]) > GRAINY and view.known.mean() > 0.8
+    return bool(is_edges) and not has_blocks(luma(picture.to(view.stored)))
+
+
+def _best_warp(kernels: Tensor, losses: Callable[..., list[float]]) -> list[tuple[float, float, Variant]]:
+    """With its loss, and the lead that it needs. Nothing, if it is too near the kernel to matter."""
+    tried: dict[tuple[float, float], float] = {}
 
     def best_of(scales: list[float], turns: list[float]) -> tuple[float, float]:
-        new = [one for one in product(scales, turns) if one not in tried and abs(one[1]) <= TURNS]
+        new = [one for one in product(scales, turns) if one not in tried]
         tried.update(zip(new, losses(*(warped(kernels, *one) for one in new)) if new else [], strict=True))
-        return min(tried, key=tried.__getitem__)
+        # A round blur has no direction. One with no zeros hardly shows its size, and is safer a little too narrow.
+        return min(tried, key=lambda one: tried[one] + LEAD * (bool(one[1]) / 4 + 3 * max(one[0], 0.83)))
 
-    best_of([0.62, 0.7, 0.78, 0.86, 0.93, 1.15, 1.32], [0.0])
-    scale, turn = best_of([1.0, 0.85], [-12.0, -8.0, -4.0, 4.0, 8.0, 12.0])
-    if tried[scale, turn] < given - WARP_LEAD / 4:
-        for step in 0.04, 0.02:
-            scale, turn = best_of([scale - step, scale, scale + step], [turn - 75 * step, turn, turn + 75 * step])
-        if turn and losses(warped(kernels, scale, 0))[0] < tried[scale, turn] + WARP_LEAD / 4:  # a round blur
-            return tried[scale, turn], scale, 0
-    return tried[scale, turn], scale, turn
+    best_of([scale for scale in SCALES if scale >= min(1, LEAST_SIDE / max(kernels.shape[2:]))], [0.0])
+    scale, turn = best_of([1.0, 0.85], TURNS)
+    for step in (0.04, 0.02) * ((scale, turn) != (1, 0)):
+        scale, turn = best_of(
+            [scale * (1 - step), scale, scale * (1 + step)], [turn - 75 * step, turn, turn + 75 * step]
+        )
+    moves_ends = abs(math.radians(turn)) * max(kernels.shape[2:]) > 1  # by half a pixel
+    if not moves_ends and HARMLESS[0] < scale < HARMLESS[1]:
+        return []
+    changes = [f"scaled by {scale:.2f}"] * (abs(scale - 1) > 0.005) + [f"turned by {turn:.0f}°"] * (turn != 0)
+    kernel = warped(kernels, scale, turn)
+    is_none = scale < FAR and kernel.max() > 0.5  # the picture is sharp, and the user should hear that
+    best = Variant(kernel, "" if is_none else " and ".join(changes), is_far=scale < FAR)
+    return [(tried[scale, turn], LEAD * (1 + (turn / USUAL_TURN) ** 2), best)]
 
 
 def warped(kernels: Tensor, scale: float, turn: float) -> Tensor:
     """Scaled, and turned anticlockwise by degrees, about the centre."""
     kernels, cos, sin = _odd(kernels), math.cos(math.radians(turn)), math.sin(math.radians(turn))
+    if scale < 1:  # a sample stands for a whole pixel, whose variance is 1/12
+        sigma = math.sqrt((scale**-2 - 1) / 12)
+        pixel = gaussian(side := 2 * math.ceil(2 * sigma) + 1, sigma).to(kernels)[None, None]
+        kernels = conv2d(kernels.transpose(0, 1), pixel, padding=side - 1).transpose(0, 1)
     height, width = kernels.shape[2:]
     y, x = (
         torch.arange(-(reach := math.ceil(scale * (along * cos + across * abs(sin)) / 2)), reach + 1).to(kernels)
@@ -132,16 +156,16 @@ def _odd(kernels: Tensor) -> Tensor:
     return padded(kernels, tuple(side | 1 for side in kernels.shape[2:]))
 
 
-def is_upside_down(crops: Tensor, kernels: Tensor) -> bool:
-    """A half turn keeps the power spectrum. But the wrong phase spreads each edge, which total variation sees."""
-    kernel = _odd(kernels).mean(1, keepdim=True).to(crops)
-    if (kernel - kernel.flip(2, 3)).abs().sum() < 0.2 or 2 * max(kernel.shape) > min(crops.shape[2:]):
-        return False
+def is_symmetric(kernels: Tensor) -> bool:
+    """So nearly that a half turn does little harm."""
+    kernels = _odd(kernels)
+    return bool((kernels - kernels.flip(2, 3)).abs().sum((2, 3)).max() < 0.2)
 
-    def variation(kernel: Tensor) -> float:
-        canvas = Canvas(crops, kernel)
-        scene = canvas.crop(fourier.inverse(canvas.first_guess(0.02 * canvas.laplacian, 3), canvas.shape))
-        slopes = scene.diff(dim=2)[..., 1:].square() + scene.diff(dim=3)[:, :, 1:].square()
-        return float(slopes.sqrt().mean() / (slopes.mean().sqrt() + 1e-12))
 
-    return variation(kernel.flip(2, 3)) < (1 - HALF_TURN_LEAD) * variation(kernel)
+def _half_turn(view: View, kernels: Tensor) -> float:
+    """As `Variant.evidence`. It keeps the power spectrum, but the wrong phase spreads each edge."""
+    crops, kernel = view.calmed(in_light=False), _odd(kernels).mean(1, keepdim=True).to(view.stored)
+    if is_symmetric(kernel) or 2 * max(kernel.shape) > min(crops.shape[2:]):
+        return 0.0
+    given, turned = (sparsity(crops, view.known, way).mean() for way in (kernel, kernel.flip(2, 3)))
+    return float(turned - given) / HALF_TURN_LEAD

@@ -34,19 +34,15 @@ def spoiling_of(source: Input, kernel: Tensor, clipping: float | None) -> Spoili
     grey, known, clipped = (layer.float() for layer in picture)
     black = (pixels.to(grey) == 0).any(1, keepdim=True) * known
     band = StopBand(grey, known, kernel.mean(1, keepdim=True).float(), black.maximum(clipped))
-    stripes = () if band.has_blocks else band.striped()
-    if stripes or abs(_comb(band.grey, known)) > COMBED:  # either fills the band as a wrong kernel would
+    is_combed = abs(_comb(band.grey, known)) > COMBED
+    stripes = () if is_combed or band.has_blocks else band.striped()
+    if is_combed or stripes:  # either fills the band as a wrong kernel would
         valid = picture.valid_in(source, outliers_in(band, clipped, is_sure=False)[0])
-        if stripes:
-            return Spoiling(valid, Flaws(stripes=stripes))
-        comb = _even_comb(band.grey, known)
-        return Spoiling(valid, Flaws(comb=comb) if comb else None, is_combed=not comb)
+        even = Flaws(stripes=stripes, comb=_even_comb(band.grey, known) if is_combed else 0.0)
+        return Spoiling(valid, even) if stripes or even.comb else Spoiling(valid, is_combed=True)
     outliers, later = outliers_in(band, clipped)
-    if later is None:
-        return Spoiling(picture.valid_in(source, outliers))
-    weights = None if outliers.any() else later.weights()
-    flaws = None if weights is None else Flaws(weights)
-    return Spoiling(picture.valid_in(source, outliers), flaws, later.has_kink_round(black))
+    flaws = None if outliers.any() or later is None or band.weights is None else Flaws(band.weights)
+    return Spoiling(picture.valid_in(source, outliers), flaws, later is not None and later.has_kink_round(black))
 
 
 def flickers(source: Input, kernel: Tensor) -> bool:

@@ -9,6 +9,7 @@ from ...tensors.units import thinned
 ROWS = 1024  # that are converted at a time
 GLARE = 200  # times the range of the rest. From about there, `LEAST_NOISE` of the contrast passes the true noise
 STAR_NOISE = 6  # set by hand, so that simulated fields of photon counts pass
+FLAT_TOP = 64  # pixels within a tenth of the peak, which a star has from a width of 23
 SCENE = 20  # times the noise, which the rest must span. On a blank sky, the bright pixels are the picture
 
 
@@ -29,6 +30,11 @@ def may_glare(grey: Tensor) -> Tensor:
     """A quick look at each picture."""
     (low, high), rows = _range_of(grey), grey.flatten(1)
     return rows.amax(1) - rows.amin(1) > 3 * (high - low).flatten()  # `aminmax` along an axis is 20 times slower
+
+
+def has_stars(grey: Tensor) -> bool:
+    """Of one picture. Lettering in fog stands as far out, but has a flat top."""
+    return bool(may_glare(grey)) and int((grey > 0.9 * grey.max()).count_nonzero()) < FLAT_TOP
 
 
 def glare_in(grey: Tensor, reach: int) -> Tensor | None:

@@ -13,13 +13,16 @@ from ...tensors import fourier, patches
 from ...tensors.filters import local_max
 from ..input import Input
 from .clipping import clipped_in
-from .glare import glare_in, grey_of, may_glare, range_near, sigma_of
+from .glare import glare_in, grey_of, has_stars, may_glare, range_near, sigma_of
 from .stop_band import LEAST_JUMP, SIGMAS, SMOOTHNESS, TYPICAL_JUMP, StopBand
 
 TILE, TILE_MARGIN, BAND = 1024, 32, 2**22
 ROUNDS = 3
 SLIGHT = 9, 1.2  # the Gaussian that stands for an unknown kernel
-PLAIN, SLACK = 13.0, 5.0  # times the noise's energy, in some place; and a factor on that beside blocks or lamps
+PLAIN, SLACK = (
+    13.0,
+    5.0,
+)  # times the noise's energy, in some place; and a factor on that beside blocks, lamps or uneven noise
 MOST_MASKED = 0.15  # more is a sharp picture, or a wrong kernel
 STROKE = 12  # pixels
 WHOLE = 0.85  # of the kernel, which lies within a light that is bright enough to end abruptly
@@ -69,10 +72,10 @@ def is_suspect_under(grey: Tensor, kernel: Tensor) -> bool:
     bends = grey.diff(n=2, dim=2)[..., 1:-1] + grey.diff(n=2, dim=3)[:, :, 1:-1]
     shape = tuple(map(fourier.fast_length, map(max, bends.shape[2:], kernel.shape[2:])))
     passed = fourier.power(fourier.transfer(kernel.mean(1, keepdim=True).to(grey), shape))
-    band = fourier.Wiener(passed, SMOOTHNESS * fourier.laplacian(shape, grey)).lost
+    band = fourier.Wiener(passed, SMOOTHNESS / 3 * fourier.laplacian(shape, grey)).lost
     left = fourier.inverse(fourier.forward(bends, shape) * band, shape)
     left, least = left[..., 2 : grey.shape[2] - 4, 2 : grey.shape[3] - 4].abs_(), LEAST_JUMP
-    if may_glare(grey):  # among stars, only stark ones are taken
+    if has_stars(grey):  # among stars, only stark ones are taken
         left, least = left / range_near(grey)[..., 3:-3, 3:-3], 2 * TYPICAL_JUMP
     return bool(left.max() > (SIGMAS * sigma_of(left)).clamp_min(least))
 
@@ -105,9 +108,9 @@ def outliers_in(band: StopBand, clipped: Tensor, is_sure: bool = True) -> tuple[
     Also the band that is then left, unless the picture is too sharp for it. Then only stark ones are taken.
     """
     none = found = torch.zeros_like(clipped)
-    is_sure = is_sure and not may_glare(band.grey)  # stars stand so far out that the least error of a kernel shows
+    is_sure = is_sure and not has_stars(band.grey)  # stars stand so far out that the least error of a kernel shows
     if is_sure:
-        found = band.added(none, PLAIN * (SLACK if band.has_blocks else 1))
+        found = band.added(none, PLAIN * (SLACK if band.has_blocks or band.weights is not None else 1))
         excused = _round_lamps(clipped, band) if found.any() else none
         found = band.added(excused, SLACK * PLAIN) if excused.any() else found
     if not found.any():  # the rings of stark ones can also fill the band all over, and pass for noise

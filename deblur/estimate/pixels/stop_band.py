@@ -10,11 +10,12 @@ from torch import Tensor
 
 from ...engine.canvas import Canvas, filled
 from ...engine.mending import CELL, by_pixel
-from ...tensors import fourier
+from ...tensors import fourier, patches
 from ...tensors.filters import block_mean, inpainted, local_max, resized
 from ...tensors.units import thinned
+from ..noise.statistics import passed_by
 from .blocks import has_blocks
-from .glare import may_glare, range_near, sigma_of
+from .glare import has_stars, range_near, sigma_of
 
 SMOOTHNESS, BROAD = 1e-3, 0.05  # of two bands: the narrow one is sure, but rings far, and the broad one tells where
 STEPS = 4, 8  # that fill in the border; and holes too
@@ -23,11 +24,12 @@ TYPICAL_JUMP = 0.2  # of what was added later; the outliers of a sharp scene lie
 SEED, GROWTH = 6.0, 4.0  # times the noise's energy: at each seed, and round those
 STRONGEST, REACH = 0.08, 48  # of the greatest energy within so many pixels
 EDGE_LEAK = 0.01  # of the squared slope, which a sound picture's edges and stars leave
-LEAST_NOISE, NOISY = 2.5e-3, 8e-3  # of the picture's range
+LEAST_NOISE, NOISY = 2.5e-3, 6e-3  # of the picture's range
 ROUNDING = 1 / (12 * 255**2)  # the variance that eight bits leave
 UNEVEN = 4.0  # how many times the usual energy a noisier part has throughout
-STRIPED = 20.0  # times the noise's energy, along an axis of the spectrum
-MUCH_BLACK, KINK = 0.1, 1.1  # of the pixels; and times the noise's energy, along the rim of those
+STRIPED = 20.0  # times the energy that white noise leaves in the median of a line
+BOLD = 0.15  # of the range, which a sensor's stripes do not reach
+SOME_BLACK, KINK = 0.03, 0.6  # of the pixels; and times the noise's energy, along the rim of those
 
 
 class StopBand:
@@ -76,7 +78,7 @@ class StopBand:
         """Those of `added` that show under a kernel that is only a guess."""
         jumps = self._jumps(10 * SMOOTHNESS)
         floor, jumps = SIGMAS * sigma_of(jumps), jumps * self.known * (1 - excused)
-        jumps = jumps / range_near(self.grey) if may_glare(self.grey) else jumps
+        jumps = jumps / range_near(self.grey) if has_stars(self.grey) else jumps
         least = floor.clamp_min(LEAST_JUMP)
         found = (jumps > torch.maximum(least, 0.4 * local_max(jumps, 3))).to(jumps)
         if must_stand_apart:  # a sharp subject, or a wrong kernel, leaves many more lesser ones
@@ -91,7 +93,7 @@ class StopBand:
         They ring far, so each call takes only the strongest nearby.
         """
         excess = self._excess * (1 - excused)
-        if plain and (excess / by_pixel(self._levels()[0], excess)).max() < plain:
+        if plain and (excess / by_pixel(self._levels[0], excess)).max() < plain:
             return torch.zeros_like(excess)
         found, near = (excess > SEED).to(excess), _smoothed(self._jumps(BROAD).square()) * self.known
         raised = (
@@ -109,19 +111,23 @@ class StopBand:
         free = filled(self._data, self._canvas.embed(clipped), self._band, [None] * 25)
         return self._canvas.crop(fourier.filtered(free.maximum(self._data), self._band))
 
+    @cached_property
     def weights(self) -> Tensor | None:
         """The usual variance of the noise over the local one, by cells, where some parts are much noisier."""
-        levels, usual = self._levels()
+        levels, usual = self._levels
         # Fine print has bends too, but only noise also fills the stop band.
         excess = resized(local_max(block_mean(self._excess, CELL), 2), tuple(levels.shape[2:]))
         is_noisy = (levels > UNEVEN) & (excess > UNEVEN / 2) & (usual * levels > NOISY**2)
         return 1 / levels.where(local_max(is_noisy, 1), 1) if is_noisy.float().mean() > 0.03 else None
 
+    @cached_property
     def _levels(self) -> tuple[Tensor, Tensor]:
         """Of the noise in each cell over the usual, and that. An edge is thin, but noise covers neighbouring cells."""
         bends = self.grey.diff(n=2, dim=2).diff(n=2, dim=3).square()  # Immerkær's (1996), which does not ring
-        cells = bends.unfold(2, CELL, CELL).unfold(3, CELL, CELL).flatten(4).quantile(0.4, 4) / (36 * 0.275)
+        bends = bends.unfold(2, CELL, CELL).unfold(3, CELL, CELL).flatten(4) / 36
+        cells = bends.quantile(0.4, 4) / 0.275
         usual = cells[cells > 0].quantile(0.4).clamp_min(ROUNDING) if cells.any() else cells.new_ones(())
+        cells = cells.where(bends.mean(4) < 6 * cells, usual)  # dense lettering has far heavier tails than noise
         return (local_max(-local_max(-cells, 1), 2) / usual).clamp_min(1), usual
 
     def striped(self) -> tuple[int, ...]:
@@ -131,12 +137,23 @@ class StopBand:
             offsets = self.residual.sort(axis).values.select(axis, self.residual.shape[axis] // 2)
             return float(offsets.abs().median().square() / 0.455 * self.residual.shape[axis] / self.noise)
 
-        return tuple(axis for axis in (2, 3) if excess(axis) > STRIPED)
+        def is_white(axis: int) -> bool:
+            """Unlike a barcode, which the blur has emptied at its zeros, or is bold where it has none."""
+            steps = self.grey.diff(dim=5 - axis).quantile(0.5, axis)[0, 0]
+            laplacian = fourier.laplacian(line := (len(steps),), steps)[1:]
+            power = patches.periodogram(steps, line)[1:] / laplacian
+            passed = passed_by(self.kernel.sum(axis), line)[0, 0, 1:]
+            bands = (fourier.Wiener(passed, SMOOTHNESS * share * laplacian).lost.square() for share in (0.01, 1))
+            narrow, broad = (power @ band / band.sum() for band in bands)
+            return bool(broad / 4 < narrow and LEAST_NOISE**2 < narrow < BOLD**2)
+
+        return tuple(axis for axis in (2, 3) if excess(axis) > STRIPED and is_white(axis))
 
     def has_kink_round(self, black: Tensor) -> bool:
         """A true black fades in as the blur says. One that was cut off does not."""
+        black = local_max(1 - local_max(1 - black, 2), 2)  # the noise of a true black leaves no solid area
         rim = local_max(black, 1) * local_max(1 - black, 1)
-        return bool(black.mean() > MUCH_BLACK and (self.energy * rim).sum() > KINK * rim.sum())
+        return bool(black.mean() > SOME_BLACK and (self.energy * rim).sum() > KINK * rim.sum())
 
 
 def _smoothed(values: Tensor) -> Tensor:

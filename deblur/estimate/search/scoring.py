@@ -100,9 +100,7 @@ class Scorer:
 
     @cached_property
     def _is_jpeg(self) -> bool:
-        frame = tuple(self._picture.shape[2:])
-        patch = tuple(min(length, 4 * CROP) for length in frame)
-        return has_blocks(self._cut(patches.corners(frame, patch, 1), patch, 0).grey)
+        return has_blocks(luma(patches.middle(self._picture, 4 * CROP).to(self._source.like)))
 
     def in_best_tone(self, candidates: Sequence[Candidate]) -> list[Score]:
         """The pattern at the first kernel's zeros tells the tone curve. Under a rough kernel, the judge helps."""
