@@ -44,6 +44,7 @@ class PageReport:
     solvers: dict[str, list[float] | None] | None = None  # the SNR under each, where there are several
     seconds: float = 0.0  # of examining and solving; the pictures of a batch share theirs equally
     device: str = "cpu"
+    is_curved: bool = False  # by an editor, which no flag stands for. It is not in the JSON, whose notes say so
 
 
 class Outcome(NamedTuple):
@@ -114,7 +115,7 @@ class Report:
             self.note(f"error: {error}")
         if self.as_json:
             status = "restored" if any(page.iterations for page in pages) else "unchanged"
-            records, blurred = [_finite(asdict(page)) for page in pages], task.blurred and str(task.blurred)
+            records, blurred = list(map(_record_of, pages)), task.blurred and str(task.blurred)
             first = records[0] | {
                 "seconds": sum(page.seconds for page in pages),
                 "error": "; ".join(map(str, errors)) or None,
@@ -196,9 +197,9 @@ def summary(page: PageReport) -> str:
     if page.noise is None:
         return f"--blur {shlex.quote(page.blur)} leaves it unchanged"
     replay = f"--blur {shlex.quote(page.blur)}" + f" --strength {page.strength:g}" * (page.strength != 1)
-    replay += (
-        " --linear" * page.linear + " --noise poisson" * page.poisson + " --prior points" * (page.prior == "points")
-    )
+    if not page.is_curved:
+        replay += " --linear" * page.linear + " --noise poisson" * page.poisson
+        replay += " --prior points" * (page.prior == "points")
     solve = f"noise {page.noise:.2g}, {counted(page.iterations, 'iteration')}"
     if not page.estimated:
         return f"used {replay} ({solve})"
@@ -226,6 +227,10 @@ def _likeness(psnr: float, ssim: float | None) -> str:
 
 def _verdict(sharpness: float | None) -> str:
     return "sharp" if sharpness is not None and sharpness > 0 else "blurred"
+
+
+def _record_of(page: PageReport) -> dict[str, Any]:
+    return {key: _finite(value) for key, value in asdict(page).items() if key != "is_curved"}
 
 
 def _finite(value: Any) -> Any:

@@ -71,6 +71,7 @@ def restore(parts: list[Part], flags: Flags, device: torch.device, progress: Pro
             seconds=seconds,
             device=str(source.like.device),
             solvers={name: one.snr for name, one in part.curves.items()} if len(part.curves) > 1 else None,
+            is_curved=model.tone is not None and model.tone.bend is not None,
         )
 
 

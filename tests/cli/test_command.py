@@ -157,3 +157,10 @@ def test_torch_is_asked_for_huge_pages_unless_the_user_has_chosen(before, after)
     others = {name: value for name, value in os.environ.items() if name != "THP_MEM_ALLOC_ENABLE"}
     run = subprocess.run([sys.executable, "-c", code], env=others | before, capture_output=True, text=True)
     assert run.stdout.strip() == after
+
+
+def test_no_flag_is_named_for_an_editors_curve(cli, pictures):
+    Image.fromarray(to_bytes(0.5 + np.tanh(4 * pictures[1] - 2) / 2)).save("s.png")
+    run = cli("s.png", "--blur", "disk:4")
+    assert "tone curve" in run.err and "used --blur disk:4 (" in run.out
+    assert "is_curved" not in cli("s.png", "--blur", "disk:4", "--overwrite", "--json").out
