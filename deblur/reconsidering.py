@@ -143,8 +143,10 @@ def _findings(source: Input, model: Model, options: Options) -> Findings:
         curve = None if is_combed else curve_of(seen, kernel, model.clipping, tone)
     model = model._replace(tone=curve or tone, clips_at_black=is_crushed)
     if curve and not is_mended:  # uneven noise, and most jumps, are the curve's doing
-        light, clipping = _in_light(source, model)
-        valid, flaws = valid if valid is source.valid else without_outliers(light, kernel, clipping, is_sure=True), None
+        flaws = None
+        if valid is not source.valid:
+            light, clipping = _in_light(source, model)
+            valid = without_outliers(light, kernel, clipping, is_sure=True)
     cause = "" if flaws is None else STRIPED if flaws.stripes else UNCOMBED if flaws.comb else UNEVEN
     notes = filter(None, (cause, COMBED * is_combed, CURVED * bool(curve)))
     return Findings(source._replace(pixels=pixels, valid=valid), model, flaws, tuple(notes))

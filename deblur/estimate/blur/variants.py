@@ -164,8 +164,9 @@ def is_symmetric(kernels: Tensor) -> bool:
 
 def _half_turn(view: View, kernels: Tensor) -> float:
     """As `Variant.evidence`. It keeps the power spectrum, but the wrong phase spreads each edge."""
-    crops, kernel = view.calmed(in_light=False), _odd(kernels).mean(1, keepdim=True).to(view.stored)
-    if is_symmetric(kernel) or 2 * max(kernel.shape) > min(crops.shape[2:]):
+    kernel = _odd(kernels).mean(1, keepdim=True).to(view.stored)
+    if is_symmetric(kernel) or 2 * max(kernel.shape) > min(view.stored.shape[2:]):
         return 0.0
+    crops = view.calmed(in_light=False)
     given, turned = (sparsity(crops, view.known, way).mean() for way in (kernel, kernel.flip(2, 3)))
     return float(turned - given) / HALF_TURN_LEAD
