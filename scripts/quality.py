@@ -37,12 +37,13 @@ def main(arguments: list[str] | None = None) -> int:
     given = parser.parse_args(arguments)
     if given.set and given.record:
         parser.error("the baseline is of the constants as they are, so --record takes no --set")
-    if given.record if given.scenes else given.times != 1:
-        parser.error("the baseline is of its own pictures, so --times needs --scenes, which takes no --record")
-    if not (scenes := sorted(given.scenes.glob("*.png")) if given.scenes else []) and given.scenes:
+    if given.scenes and given.record:
+        parser.error("the baseline is of its own pictures, so --record takes no --scenes")
+    if given.times < 1 or (given.times > 1 and not given.scenes):
+        parser.error("--times must be at least 1, and needs --scenes")
+    scenes = sorted(given.scenes.glob("*.png")) if given.scenes else []
+    if given.scenes and not scenes:
         parser.error(f"{given.scenes}: it holds no PNG file")
-    if given.times < 1:
-        parser.error("--times must be at least 1")
     constants.apply_settings(parser, given.set)
 
     from bench.cases import OTHER_SCENES

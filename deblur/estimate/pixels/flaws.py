@@ -38,8 +38,10 @@ def spoiling_of(source: Input, kernel: Tensor, clipping: float | None) -> Spoili
     stripes = () if is_combed or band.has_blocks else band.striped()
     if is_combed or stripes:  # either fills the band as a wrong kernel would
         valid = picture.valid_in(source, outliers_in(band, clipped, is_sure=False)[0])
-        even = Flaws(stripes=stripes, comb=_even_comb(band.grey, known) if is_combed else 0.0)
-        return Spoiling(valid, even) if stripes or even.comb else Spoiling(valid, is_combed=True)
+        if stripes:
+            return Spoiling(valid, Flaws(stripes=stripes))
+        comb = _even_comb(band.grey, known)
+        return Spoiling(valid, Flaws(comb=comb) if comb else None, is_combed=not comb)
     outliers, later = outliers_in(band, clipped)
     flaws = None if outliers.any() or later is None or band.weights is None else Flaws(band.weights)
     return Spoiling(picture.valid_in(source, outliers), flaws, later is not None and later.has_kink_round(black))

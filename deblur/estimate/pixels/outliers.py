@@ -19,10 +19,8 @@ from .stop_band import LEAST_JUMP, SIGMAS, SMOOTHNESS, TYPICAL_JUMP, StopBand
 TILE, TILE_MARGIN, BAND = 1024, 32, 2**22
 ROUNDS = 3
 SLIGHT = 9, 1.2  # the Gaussian that stands for an unknown kernel
-PLAIN, SLACK = (
-    13.0,
-    5.0,
-)  # times the noise's energy, in some place; and a factor on that beside blocks, lamps or uneven noise
+PLAIN = 13.0  # times the noise's energy, in some place
+SLACK = 5.0  # a factor on that beside blocks, lamps or uneven noise
 MOST_MASKED = 0.15  # more is a sharp picture, or a wrong kernel
 STROKE = 12  # pixels
 WHOLE = 0.85  # of the kernel, which lies within a light that is bright enough to end abruptly
