@@ -21,7 +21,7 @@ from .estimate.input import Access, Input, window_of
 from .estimate.noise.measuring import measured
 from .metrics import snr_of
 from .plan import Plan
-from .tensors import arrays
+from .tensors import arrays, heap
 
 DIVERGED = "the solver diverged; use a smaller step, or the default solver"
 UNSETTLED = "the penalty's minimum was not reached; a kink needs a small constant inside, and ‖x‖₁ is prior='l1'"
@@ -55,7 +55,29 @@ class Restored(NamedTuple):
 
 
 def executed(source: Input, options: Options, plans: Sequence[Plan], progress: Progress) -> Restored:
-    """`plans` has one for each picture. Those that are alike are solved as one batch."""
+    """`plans` has one for each picture."""
+    if not _is_lean(source, options, plans):
+        return _in_groups(source, options, plans, progress)
+    with torch.inference_mode():
+        image, trace, noise, snr, shares = _in_groups(source, options, plans, progress)
+    # Copies are ordinary tensors, which the caller may change, or train on.
+    return Restored(
+        image.clone(), Trace(*map(torch.clone, trace)), noise.clone(), snr if snr is None else snr.clone(), shares
+    )
+
+
+def _is_lean(source: Input, options: Options, plans: Sequence[Plan]) -> bool:
+    """Whether to spare autograd's bookkeeping, a tenth of a small solve. A user's own code may need it."""
+    if source.access < Access.PIXELS or source.pixels.numel() > heap.LARGE:
+        return False
+    models = [model for plan in plans for model in plan.models]
+    blurs = [model.kernel if model.field is None else model.field.kernels for model in models]
+    is_ours = options.is_left_to_us and isinstance(options.solver, str)
+    return is_ours and not arrays.is_differentiated(source.pixels, options.noise, options.strength, *blurs)
+
+
+def _in_groups(source: Input, options: Options, plans: Sequence[Plan], progress: Progress) -> Restored:
+    """Those that are alike are solved as one batch."""
     groups: list[list[int]] = []
     for n, plan in enumerate(plans):
         group = next((group for group in groups if _are_alike(plans[group[0]], plan)), None)

@@ -78,6 +78,7 @@ def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candi
     return found
 
 
+@torch.inference_mode()
 def _glance(source: Input, kernel: Tensor) -> tuple[list[bool], list[bool]]:
     """The solve of floats is quicker than the tests. So whose kernel is in doubt, and whose pixels?"""
     grey = grey_of(source.pixels, source.valid, source.like)

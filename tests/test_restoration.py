@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import torch
-from samples import GAUSSIAN, astronaut, batch, camera, photograph, psnr, to_bytes
+from samples import GAUSSIAN, astronaut, batch, camera, photograph, psnr, seeded, to_bytes
 from skimage import restoration
+from torch.autograd import forward_ad
 
 import deblur
 from deblur import kernels, restore, vi
@@ -274,3 +275,20 @@ def test_bad_input_names_the_cause(image, kernel, options, cause):
 def test_divergence_is_an_error(step, iterations):
     with pytest.raises(RuntimeError, match="diverged"):
         restore(batch(), GAUSSIAN, solver=vi.ProjectedGradient(step), iterations=iterations)
+
+
+def test_a_result_without_gradients_can_still_be_changed_and_trained_on():
+    result = restore(torch.tensor(photograph(camera(64))[1]), GAUSSIAN)
+    weight = torch.ones((), requires_grad=True)
+    for part in result.image, result.noise, result.history.residual:
+        (weight * part.add_(1)).sum().backward()
+    assert weight.grad > result.image.sum()
+
+
+def test_a_derivative_forwards_is_that_backwards():
+    picture, direction = torch.tensor(photograph(camera(48))[1]).double(), seeded(42, 42).double()
+    with forward_ad.dual_level():
+        forwards = forward_ad.unpack_dual(restore(forward_ad.make_dual(picture, direction), GAUSSIAN).image).tangent
+    restore(picture.requires_grad_(), GAUSSIAN).image.square().sum().backward()
+    expected = 2 * (restore(picture.detach(), GAUSSIAN).image * forwards).sum()
+    torch.testing.assert_close((picture.grad * direction).sum(), expected)

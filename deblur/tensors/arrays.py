@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 from torch._subclasses.fake_tensor import FakeTensor
+from torch.autograd import forward_ad
 
 from .filters import unit_sum
 
@@ -110,6 +111,15 @@ def full_precision(device: torch.device) -> AbstractContextManager[Any]:
 
 def is_traced() -> bool:
     return torch.jit.is_tracing()  # type: ignore[attr-defined]
+
+
+def is_differentiated(*tensors: Tensor | None) -> bool:
+    """Backwards, forwards, or by torch.func."""
+    return torch._C._are_functorch_transforms_active() or any(
+        (one.requires_grad and torch.is_grad_enabled()) or forward_ad.unpack_dual(one).tangent is not None
+        for one in tensors
+        if one is not None
+    )
 
 
 def is_readable(values: Tensor, may_sync: bool) -> bool:
