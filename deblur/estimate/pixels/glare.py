@@ -11,6 +11,7 @@ GLARE = 200  # times the range of the rest. From about there, `LEAST_NOISE` of t
 STAR_NOISE = 6  # set by hand, so that simulated fields of photon counts pass
 FLAT_TOP = 64  # pixels within a tenth of the peak, which a star has from a width of 23
 SCENE = 20  # times the noise, which the rest must span. On a blank sky, the bright pixels are the picture
+DULL_SCENE = 6  # the same, where there are no lesser lights: twice what noise alone spans
 
 
 def grey_of(batch: Tensor, valid: Tensor | None, like: Tensor) -> Tensor:
@@ -43,9 +44,10 @@ def glare_in(grey: Tensor, reach: int) -> Tensor | None:
         return None
     low, high = _range_of(grey)
     span, beyond = high - low, torch.maximum(grey - high, low - grey)
-    is_scene = span > SCENE * sigma_of(grey.diff(dim=3).abs()).clamp_min(1e-12)
-    is_spike = (beyond > 2 * span) & (local_max(-local_max(-beyond, 1), 1) <= 0)  # which no blur leaves
+    is_spike = (beyond > 2 * span) & (GLARE * local_max(-local_max(-beyond, 1), 1) <= beyond)  # which no blur leaves
     glare = local_max(beyond > GLARE * span, reach) & (beyond > span)
+    least = SCENE if ((beyond > 2 * span) & ~glare).any() else DULL_SCENE
+    is_scene = span > least * sigma_of(grey.diff(dim=3).abs()).clamp_min(1e-12)
     glare = torch.where(is_scene, glare | is_spike, glare & is_spike)
     return glare if glare.any() else None
 
