@@ -163,11 +163,10 @@ def _model(archive: zipfile.ZipFile, n: int, facts: dict[str, Any], shape: tuple
     )
 
 
-def _tone(white: Any, gamma: Any, bend: Any) -> ToneCurve:
+def _tone(white: Any, gamma: Any, bend: Any, pole: Any = 1.04) -> ToneCurve:
     _require(bend is None or (len(bend) == 2 and all(_number(one, "tone", -8) <= 8 for one in bend)), "tone")
-    return ToneCurve(
-        _number(white, "tone", 1e-6), None if gamma is None else _number(gamma, "tone", 1e-6), bend and tuple(bend)
-    )
+    gamma = None if gamma is None else _number(gamma, "tone", 1e-6)
+    return ToneCurve(_number(white, "tone", 1e-6), gamma, bend and tuple(bend), _number(pole, "tone", 1.001))
 
 
 def _member(archive: zipfile.ZipFile, key: str, most: int) -> np.ndarray:

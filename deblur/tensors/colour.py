@@ -49,7 +49,8 @@ class ToneCurve(NamedTuple):
 
     white: float
     gamma: float | None = None  # the stored value is light to this power; None for sRGB's curve
-    bend: tuple[float, float] | None = None  # (a, b) of an editor's curve: the light's slope is (v + 0.04)ᵃ(1.04 − v)ᵇ
+    bend: tuple[float, float] | None = None  # (a, b) of an editor's curve: the light's slope is (v + 0.04)ᵃ(pole − v)ᵇ
+    pole: float = 1.04  # an astronomer's midtones stretch has the bend (0, −2), and a pole of its own
 
     def to_light(self, stored: Tensor) -> Tensor:
         share = stored / self.white
@@ -81,7 +82,7 @@ class ToneCurve(NamedTuple):
     def _table(self, like: Tensor) -> tuple[Tensor, Tensor]:
         assert self.bend is not None
         stored = torch.linspace(0, 1, KNOTS, dtype=like.dtype, device=like.device)
-        slopes = (stored + 0.04) ** self.bend[0] * (1.04 - stored) ** self.bend[1]
+        slopes = (stored + 0.04) ** self.bend[0] * (self.pole - stored) ** self.bend[1]
         light = torch.cat([0 * slopes[:1], torch.cumulative_trapezoid(slopes)])
         return stored, light / light[-1]
 

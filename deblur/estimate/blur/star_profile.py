@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, optimize
 
 BRIGHT, DARK = 15.0, 3.0  # sigmas of the sky
-CROWDED = 0.1  # of the light above the sky: as much seems to lie below it where sources crowd and lift the median
+CROWDED = 0.4  # of the light above the sky: as much seems to lie below it where sources crowd and lift the median
 MOST_STARS, FEWEST_STARS, BRIGHTEST = 60, 5, 20
 NARROWEST, WIDEST = 1.6, 24.0  # FWHM in pixels; a narrower peak is a hot pixel or a cosmic ray, or needs no help
 ALIKE = 1.25  # the stars of one picture differ in width by less than this factor
@@ -51,7 +51,8 @@ def has_dark_detail(grey: np.ndarray) -> bool:
     """Whether more than noise lies below the sky, as in a street at night. NaN is missing."""
     grey = np.where(missing := np.isnan(grey), np.nanmedian(grey), grey)
     light = ndimage.gaussian_filter(grey - _sky(grey), 1.5)
-    below, above = (np.sqrt(np.mean(part**2)) for part in (light.clip(max=0), light.clip(0)))
+    most = np.quantile(light, 0.95)  # a few lamps do not lift the median
+    below, above = (np.sqrt(np.mean(part**2)) for part in (light.clip(max=0), light.clip(0, most)))
     return bool(below > max(DARK * _noise(grey, missing), CROWDED * above))
 
 

@@ -4,9 +4,12 @@ The limits were set by hand, on the kinds "spoilt" and "given" of scripts/qualit
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ...engine.canvas import Canvas, filled
 from ...tensors import fourier, patches
@@ -16,14 +19,18 @@ from ..input import Input
 from ..noise.statistics import sampled
 from .glare import quantiles
 from .stop_band import ROUNDING
-from .tone import BOTH, BROAD, LEAST_LEAD, STOP_SMOOTHNESS, WITHOUT_ZEROS, lead_of_light
+from .tone import BOTH, BROAD, LEAST_LEAD, STOP_SMOOTHNESS, WITHOUT_ZEROS, lead_of_light, stop_band_of
 
 MOST_PIXELS = 70_000
-PHOTON_SHARES = 0.0, 0.1, 0.4, 1.5, 8.0  # of the variance at the mean light, over that at the darkest
+PHOTON_SHARES = 0.0, 0.1, 0.3, 0.7, 1.5, 3.5, 10.0, 50.0  # of the variance at the mean light, over that at the darkest
 RAISED, STARRY = 0.08, 10  # set by hand, so that they hold for most stretched skies of scripts/quality.py
 GAUSSIAN = 1.15  # the mean square of what a curve leaves, over that which its median implies. Noise has 1
+MOVES = (0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (-1, -1), (1, -1)
+# Nats a pixel, for each unit away from a stretch (a = 0) or an S (a = b). Photon noise makes many bends fit alike.
+ODD_PRICE = 0.005
+DAZZLE = 20  # times the usual bend
 STEEPEST = -3.0  # a + b of a bend. A strong S curve has about -2.4
-CURVE_LEAD, PLAIN_LEAD = 0.015, 0.05  # nats a pixel: over what chance gives, and over what JPEG mostly does
+CURVE_LEAD, PLAIN_LEAD = 0.004, 0.05  # nats a pixel: over what chance gives, and over what JPEG mostly does
 
 
 def curve_of(source: Input, kernel: Tensor, clipping: float | None, own: ToneCurve | None) -> ToneCurve | None:
@@ -35,7 +42,7 @@ def curve_of(source: Input, kernel: Tensor, clipping: float | None, own: ToneCur
         return None
     curve, over_none, over_own, tails = likeliest
     pattern = max(lead_of_light(picture, valid, kernel, curve, clipping, band) for band in (STOP_SMOOTHNESS, BROAD))
-    if tails < GAUSSIAN and over_own > (0 if own is None else CURVE_LEAD / 2) and -WITHOUT_ZEROS <= pattern < BOTH:
+    if tails < GAUSSIAN and over_own > (0 if own is None else CURVE_LEAD) and -WITHOUT_ZEROS <= pattern < BOTH:
         return curve
     # What is left is not just noise, as after JPEG, and may favour a curve by chance.
     is_plain = pattern > LEAST_LEAD and min(over_none, over_own) > PLAIN_LEAD
@@ -67,37 +74,65 @@ def _likeliest(
     usable = (stored > 0) & (stored < (clipping or torch.inf))
     if valid is not None:
         usable &= sampled(valid, kernel)[0].all(0)[:, None].to(usable.device)[busiest]
+    usable &= ~_dazzling(stored, kernel)
     canvas = Canvas(inpainted(stored, usable.to(stored)) / tone.white, kernel)
-    band, unknown = canvas.unexplained(STOP_SMOOTHNESS * canvas.laplacian), 1 - canvas.embed(usable.to(stored))
+    band, unknown = stop_band_of(canvas), 1 - canvas.embed(usable.to(stored))
     lamps = canvas.embed((stored >= (clipping or torch.inf)).to(stored))
     judged = (1 - local_max(unknown, 3)) * (1 - local_max(lamps, max(kernel.shape[2:])))
     if judged.sum() < 0.3 * usable.numel():
         return None
     places = judged.flatten().nonzero()[:, 0]
-    shares = canvas.data.flatten()[places]
+    shares, smooth = (
+        one.flatten()[places] for one in (canvas.data, fourier.filtered(canvas.data, (-canvas.laplacian).exp()))
+    )
 
     def fit(curve: ToneCurve | None) -> tuple[float, Tensor]:
         """The loss, and the squared residuals in units of the noise."""
         light = canvas.data if curve is None else curve.to_light(canvas.data)
         squares = fourier.filtered(filled(light, unknown, band, [None] * 2), band).flatten()[places].square()
         # Noise that grows with the light would also favour a curve, so each may have some of that.
-        excess = (light := light.flatten()[places]) - light.min()
+        excess = (light := smooth if curve is None else curve.to_light(smooth)) - light.min()
         variances = 1 + excess / (excess.mean() + 1e-12) * excess.new_tensor(PHOTON_SHARES)[:, None]
         losses = ((squares / variances).mean(1).log() + variances.log().mean(1)) / 2
-        stretch = 0 if curve is None else curve.slope(shares).clamp_min(1e-6).log().mean()
+        # `slope` looks one step ahead. Uncentred, it would favour any bend in a dark picture.
+        stretch = 0 if curve is None else curve.slope(shares - 0.5 / 255).clamp_min(1e-6).log().mean()
         return float(losses.min() - stretch), squares / variances[losses.argmin()]
 
-    tried, bend = {(0.0, 0.0): fit(None)[0]}, (0.0, 0.0)
-    for step in 0.5, 0.5, 0.5, 0.5, 0.25, 0.25, 0.12:
-        for near in ((bend[0] + a * step, bend[1] + b * step) for a, b in ((1, 0), (-1, 0), (0, 1), (0, -1), (-1, -1))):
-            tried[near] = tried[near] if near in tried else fit(ToneCurve(1.0, bend=near))[0]
-        bend = min(tried, key=tried.__getitem__)
-        if tried[bend] > tried[0, 0] - CURVE_LEAD / 3:
-            return None
-    # S curves and stretches hold the highlights back. It is clipped lamps that suggest the opposite.
-    if tried[bend] > tried[0, 0] - CURVE_LEAD or bend[1] >= 0:
+    loss_of, plain = cache(lambda curve: fit(curve)[0]), fit(None)[0]
+    if (curve := _searched(loss_of, plain)) is None:
         return None
-    (loss, squares), own = fit(ToneCurve(1.0, bend=bend)), fit(tone._replace(white=1.0))[0]
-    is_rounding = picture.dtype.itemsize == 1 and tried[0, 0] < math.log(2 * ROUNDING * band.square().mean()) / 2
+    # S curves and stretches hold the highlights back. It is clipped lamps that suggest the opposite.
+    top = shares.max().clamp_max(0.98)
+    if curve.slope(top) <= curve.slope(0.95 * top):
+        return None
+    (loss, squares), own = fit(curve), fit(tone._replace(white=1.0))[0]
+    is_rounding = picture.dtype.itemsize == 1 and plain < math.log(2 * ROUNDING * band.square().mean()) / 2
     tails = math.inf if is_rounding else float(0.455 * squares.mean() / squares.median())
-    return ToneCurve(tone.white, bend=bend), tried[0, 0] - loss, own - loss, tails
+    return curve._replace(white=tone.white), plain - loss, own - loss, tails
+
+
+def _dazzling(stored: Tensor, kernel: Tensor) -> Tensor:
+    """Round lights whose edges are so far over the noise that they leak into the stop band under any curve."""
+    bends = pad(stored.diff(n=2, dim=2).diff(n=2, dim=3).abs(), (1, 1, 1, 1))
+    return local_max(bends > DAZZLE * bends[bends > 0].median(), max(kernel.shape[2:]) // 2 + 1)
+
+
+def _searched(loss_of: Callable[[ToneCurve], float], plain: float) -> ToneCurve | None:
+    """A pattern search over the bends, and then one over the stretches. `plain` is the loss with no curve."""
+
+    def priced(bend: tuple[float, float]) -> float:
+        loss = loss_of(ToneCurve(1.0, bend=bend)) if any(bend) else plain
+        return loss + ODD_PRICE * min(abs(bend[0]), abs(bend[0] - bend[1]))
+
+    def stretch(octaves: float) -> ToneCurve:
+        return ToneCurve(1.0, bend=(0.0, -2.0), pole=1 + 2**octaves)
+
+    bend, octaves = (0.0, 0.0), -3.0
+    for step in 0.5, 0.5, 0.5, 0.5, 0.25, 0.25, 0.25, 0.12:
+        bend = min(((bend[0] + a * step, bend[1] + b * step) for a, b in MOVES), key=priced)
+        if not any(bend) or loss_of(curve := ToneCurve(1.0, bend=bend)) > plain - CURVE_LEAD / 2:
+            return None
+    for step in 2, 1, 1, 0.5, 0.25, 0.12, 0.06:
+        octaves = min(octaves, octaves - step, octaves + step, key=lambda one: loss_of(stretch(one)))
+    curve = stretch(octaves) if loss_of(stretch(octaves)) < priced(bend) else curve
+    return curve if loss_of(curve) < plain - CURVE_LEAD else None

@@ -81,9 +81,7 @@ def lead_of_light(
         known = sampled(valid, kernel)[0].transpose(0, 1).to(kernel)[busiest]
         stored, usable = inpainted(stored, known), usable * known
     canvas = Canvas(stored, kernel)
-    # Without zeros, the scene itself leaks into the stop band's rim, and dark lines there feign the pattern.
-    has_zeros = shows_zeros(canvas.blur.power)
-    stop_band = canvas.unexplained((smoothness if has_zeros else DEEP_SMOOTHNESS) * canvas.laplacian)
+    has_zeros, stop_band = shows_zeros(canvas.blur.power), stop_band_of(canvas, smoothness)
     data = filled(canvas.data, 1 - canvas.observed, stop_band, [None] * 3)
     band = stop_band * torch.exp(-canvas.laplacian)  # the highest frequencies hold only noise
     pass_band = 1 - canvas.unexplained(PASS_SMOOTHNESS * canvas.laplacian)
@@ -110,6 +108,11 @@ def lead_of_light(
     # So do drawings, such as a screenshot, whose flat parts show that no camera took them.
     is_drawn = (local_max(stored, 2) == -local_max(-stored, 2)).mul(usable).mean() > DRAWN
     return for_light - WITHOUT_ZEROS if picture.dtype.itemsize == 1 and not is_drawn else 0.0
+
+
+def stop_band_of(canvas: Canvas, smoothness: float = STOP_SMOOTHNESS) -> Tensor:
+    """Without zeros, the scene itself leaks into the band's rim and feigns a curve, so the band lies deeper."""
+    return canvas.unexplained((smoothness if shows_zeros(canvas.blur.power) else DEEP_SMOOTHNESS) * canvas.laplacian)
 
 
 def shows_zeros(power: Tensor) -> bool:
