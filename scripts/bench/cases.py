@@ -60,12 +60,19 @@ def as_bytes(picture: np.ndarray) -> np.ndarray:
     return (255 * picture.clip(0, 1)).round().astype(np.uint8)
 
 
+def as_words(picture: np.ndarray) -> np.ndarray:
+    return (65535 * picture.clip(0, 1)).round().astype(np.uint16)
+
+
 def plain(
-    scene: Callable[[Generator], np.ndarray], spoil: Callable[..., np.ndarray] | None = None, noise: float = 0.01
+    scene: Callable[[Generator], np.ndarray],
+    spoil: Callable[..., np.ndarray] | None = None,
+    noise: float = 0.01,
+    stored: Callable[[np.ndarray], np.ndarray] = as_bytes,
 ) -> Kind:
     def case(rng: Generator) -> Case:
         sharp, blurred = shot(scene(rng), kernel := kernel_from(rng), noise, rng)
-        return Case(as_bytes(sharp), as_bytes(blurred if spoil is None else spoil(blurred, rng)), kernel)
+        return Case(stored(sharp), stored(blurred if spoil is None else spoil(blurred, rng)), kernel)
 
     return case
 

@@ -21,7 +21,7 @@ from training.snapshots import rough_estimate
 from training.spreads import path, round_blur
 
 from . import mishaps, volumes
-from .cases import SIDE, Case, Kind, as_bytes, kernel_from, plain, scene_from, shot, unknown, with_options
+from .cases import SIDE, Case, Kind, as_bytes, as_words, kernel_from, plain, scene_from, shot, unknown, with_options
 from .command import spacing, through_command
 from .guessed import under_guess
 
@@ -198,7 +198,7 @@ def _planet(rng: Generator) -> Case:
     radii = np.hypot(*(np.indices((SIDE, SIDE)) - SIDE / 2)) / rng.uniform(70, 120)
     kernel = kernels.moffat(rng.uniform(3, 6), 3).numpy()
     pair = shot((1 - radii**2).clip(0) ** 0.25 * (0.5 + 0.3 * scene_from(rng)), kernel, 0.001, rng)
-    sharp, blurred = ((65535 * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
+    sharp, blurred = map(as_words, pair)
     return Case(sharp, blurred, kernel)
 
 
@@ -206,7 +206,7 @@ def _small_planet(rng: Generator) -> Case:
     radii, surface = np.hypot(*(np.indices((200, 200)) - 100)) / rng.uniform(45, 70), scene_from(rng, 200)
     scene = (1 - radii**2).clip(0) ** 0.25 * (0.6 + 0.08 * stats.zscore(surface, None))
     pair = shot(scene, kernels.gaussian(21, rng.uniform(1.8, 3)).numpy(), 0.001, rng)
-    sharp, blurred = ((65535 * picture.clip(0, 1)).round().astype(np.uint16) for picture in pair)
+    sharp, blurred = map(as_words, pair)
     return Case(sharp, blurred)
 
 
@@ -308,6 +308,7 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "given, full page": (plain(_full_page), 16),
     "given, heavy JPEG": (_JPEG, 16),
     "given, coarse grain": (plain(scene_from, _grain, 0), 16),
+    "given, coarse grain in 16 bits": (plain(scene_from, _grain, 0, as_words), 4),
     "given, unsharp mask": (_SHARPENED, 16),
     "given, mild mask on a wide blur": (_mildly_sharpened, 4),
     "given, halftone": (plain(scene_from, _halftone, 0), 8),

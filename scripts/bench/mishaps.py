@@ -13,7 +13,7 @@ from scipy import ndimage
 from deblur import kernels, restore
 from training.spreads import path
 
-from .cases import SIDE, Case, Kind, as_bytes, kernel_from, plain, scene_from, shot, unknown
+from .cases import SIDE, Case, Kind, as_bytes, as_words, kernel_from, plain, scene_from, shot, unknown
 
 NOISE = 0.005
 Change = Callable[[np.ndarray], np.ndarray]
@@ -88,7 +88,7 @@ def _stretched_sky(rng: Generator) -> Case:
 def _stretched(light: np.ndarray, middle: float) -> np.ndarray:
     """In 16 bits, with `middle` taken to half of white."""
     light = light.clip(0, 1)
-    return (65535 * ((middle - 1) * light / ((2 * middle - 1) * light - middle))).round().astype(np.uint16)
+    return as_words((middle - 1) * light / ((2 * middle - 1) * light - middle))
 
 
 def _stray_value(rng: Generator) -> Case:
@@ -198,6 +198,7 @@ KINDS: dict[str, tuple[Kind, int]] = {
     "spoilt, stretched galaxies in bytes": (_in_bytes(_galaxies(is_stretched=True)), 4),
     "given, galaxies": (_galaxies(is_stretched=False), 4),
     "spoilt, strong unsharp mask": (plain(scene_from, _strong_mask, NOISE), 8),
+    "spoilt, strong unsharp mask in 16 bits": (plain(scene_from, _strong_mask, NOISE, as_words), 4),
     "spoilt, sun": (_sun, 4),
     "spoilt, watermark in floats": (_in_floats(_lettering(0.25, 0.5)), 4),
     "spoilt, stripes": (plain(scene_from, _stripes, NOISE), 8),

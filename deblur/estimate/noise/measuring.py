@@ -87,7 +87,7 @@ def _noise(
         None if given is None else given * slope / units.scale,
         kernel_error,
         may_look=source.access == Access.PIXELS,
-        is_thorough=batch.dtype == torch.uint8 and model.family == "given",
+        is_thorough=source.has_tone_curve and model.family == "given",
     )
     return units, found, (found.noise * units.scale * pooling(batch.shape[1]) / slope).flatten()
 

@@ -52,12 +52,13 @@ def borne_out(source: Input, model: Model, variant: Variant) -> Variant | None:
 
 def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
     """Where the result under the given kernel has halos: a better one, and the cause."""
-    kernel, pixels = model.kernel, source.pixels
-    if pixels.dtype.itemsize > 1 or min(pixels.shape[2:]) < SMALLEST_SIDE or max(kernel.shape) > LONGEST:
+    kernel = model.kernel
+    if not source.has_tone_curve or min(source.pixels.shape[2:]) < SMALLEST_SIDE or max(kernel.shape) > LONGEST:
         return kernel, ""
-    if _feigns_halos(pixels):
+    source, clipping = _in_bytes(source, model.clipping)
+    if _feigns_halos(pixels := source.pixels):
         return kernel, ""
-    scorer = Scorer(source, model.clipping, model.tone is not None)
+    scorer = Scorer(source, clipping, model.tone is not None)
     per_amount = log_gains(torch.ones((), device="cpu"), torch.tensor(RADIUS, device="cpu")).expm1()
     given = _candidate(kernel)._replace(in_light=model.tone is not None)
     amount = float((scorer.mask_gains(given).cpu().expm1() / per_amount).mean())
@@ -70,6 +71,16 @@ def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
     if score.confidence > plain.confidence + MASK_TRUST:
         return masked, CRISPER
     return kernel, RINGS * (plain.confidence < AGREEMENT - DOUBTFUL)
+
+
+def _in_bytes(source: Input, clipping: float | None) -> tuple[Input, float | None]:
+    """As the network knows pictures. A sensor may fill only the lowest of sixteen bits."""
+    if source.pixels.dtype == torch.uint8:
+        return source, clipping
+    step = min(257, 1 + float(thinned(source.pixels).float().max()) / 128)
+    pixels = torch.cat([(rows / step).round_().clamp_max_(255).byte() for rows in source.pixels.split(256, 2)], 2)
+    clipping = clipping and min(clipping / step, 255) // 1
+    return source._replace(pixels=pixels, white=255.0, tone=source.tone._replace(white=255.0)), clipping
 
 
 def _candidate(kernels: Tensor) -> Candidate:
