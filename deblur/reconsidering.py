@@ -6,6 +6,7 @@ the first two are taken again.
 
 from dataclasses import replace
 from functools import cache, partial
+from operator import or_
 from typing import NamedTuple
 
 import torch
@@ -23,7 +24,8 @@ from .estimate.pixels.channels import are_unlike
 from .estimate.pixels.curve import curve_of, may_be_stretched
 from .estimate.pixels.flaws import flickers, spoiling_of
 from .estimate.pixels.glare import grey_of, may_glare
-from .estimate.pixels.outliers import is_suspect_under, suspects, without_outliers
+from .estimate.pixels.outliers import without_outliers
+from .estimate.pixels.suspicion import suspects
 from .estimate.pixels.tone import tone_of
 from .estimate.search.sharpening import RINGS, borne_out, gentler
 from .judge.mixing import Blend
@@ -83,10 +85,7 @@ def _glance(source: Input, kernel: Tensor) -> tuple[list[bool], list[bool]]:
     """The solve of floats is quicker than the tests. So whose kernel is in doubt, and whose pixels?"""
     grey = grey_of(source.pixels, source.valid, source.like)
     glares, stretched = may_glare(grey), may_be_stretched(source.pixels.to(source.like.dtype)).tolist()
-    return is_doubted(grey, kernel, glares), [
-        stretched[n] or (may_be and is_suspect_under(grey[n : n + 1], selected(kernel, slice(n, n + 1))))
-        for n, may_be in enumerate(suspects(grey, glares=glares).tolist())
-    ]
+    return is_doubted(grey, kernel, glares), list(map(or_, stretched, suspects(grey, kernel, glares)))
 
 
 def _count(kept: Tensor | None, given: Tensor | None) -> int:

@@ -1,4 +1,4 @@
-"""Fit the leads past which a glance doubts a float picture's kernel, and show how often it sees a wrong one."""
+"""Fit the limits past which a glance doubts a float picture's kernel or pixels, and show how often it is right."""
 
 import sys
 from collections.abc import Iterator
@@ -13,10 +13,12 @@ from torch import Tensor
 from bench.gains import case_of
 from deblur.estimate.blur.glance import is_doubted, leads
 from deblur.estimate.pixels.glare import grey_of, may_glare
+from deblur.estimate.pixels.suspicion import excess, suspects
 
 CLEAN = ["0.2% noise", "1% noise", "3% noise", "no noise", "print", "long shake", "planet", "galaxies"]
 MISTAKEN = ["too large", "far too large", "turned", "mirrored"]
-SHARES = 0.98, 0.99  # of the clean pictures, under each lead
+SPOILT = ["stamp", "watermark", "seams", "noisy edge"]
+SHARES = 0.98, 0.99, 0.99  # of the clean pictures, under each limit
 PICTURES = range(100, 160)  # past those of the baseline
 
 
@@ -31,8 +33,11 @@ def glances(kind: str, side: int | None = None) -> Iterator[tuple[Tensor, Tensor
 if __name__ == "__main__":
     clean = [one for kind in CLEAN for side in (None, 128, 64) for one in glances(f"given, {kind}", side)]
     clean = [one for one in clean if 2 * max(one[1].shape) < min(one[0].shape[2:])]
-    found = np.array([torch.cat(leads(*one)).numpy() for one in clean])
+    found = np.array([torch.cat([*leads(*one), excess(*one[:2])]).numpy() for one in clean])
     fitted = [np.quantile(own, share) for own, share in zip(found.T, SHARES, strict=True)]
-    print(f"MISFIT_LEAD, HALF_TURN_LEAD = {fitted[0]:.3f}, {fitted[1]:.3f}\nUnder the present leads:")
+    print(f"MISFIT_LEAD, HALF_TURN_LEAD = {fitted[0]:.3f}, {fitted[1]:.3f}\nEXCESS = {fitted[2]:.1f}")
+    print("Under the present limits:")
     for name, own in {"clean": clean, **{kind: glances(f"mistaken, {kind}") for kind in MISTAKEN}}.items():
         print(f"{name}: {np.mean([is_doubted(*one) for one in own]):.0%} are doubted")
+    for name, own in {"clean": clean, **{kind: glances(f"spoilt, {kind}") for kind in SPOILT}}.items():
+        print(f"{name}: {np.mean([suspects(*one) for one in own]):.0%} are suspected")

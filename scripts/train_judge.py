@@ -1,4 +1,4 @@
-"""Train one of the judge's four networks on folders of sharp pictures. Run the same command again to resume."""
+"""Train one of the judge's networks on folders of sharp pictures. Run the same command again to resume."""
 
 import sys
 from pathlib import Path
@@ -16,7 +16,7 @@ GENERATED = 30  # pictures of each kind
 def main() -> None:
     parser = Parser(description=__doc__)
     add = parser.add_argument
-    add("network", choices=("judge", "focus", "smear", "halos"))
+    add("network", choices=("judge", "focus", "smear", "halos", "overlays"))
     add("images", type=Path, nargs="+", help="folders of sharp pictures")
     add("-o", "--output", type=Path, default=Path("runs/judge"), metavar="DIR", help="default: %(default)s")
     add("--examples", type=positive(int), default=5000, help="default: %(default)s")

@@ -31,6 +31,6 @@ def test_the_installed_command_runs_outside_the_checkout_with_its_weights(tmp_pa
         for name in (
             "py.typed",
             "judge/judge.safetensors",
-            *(f"judge/{one}.safetensors" for one in ("focus", "smear", "halos")),
+            *(f"judge/{one}.safetensors" for one in ("focus", "smear", "halos", "overlays")),
         )
     )

@@ -124,6 +124,16 @@ def test_a_sun_does_not_drown_a_float_scene():
     assert psnr(restore(blurred, DISK).image[60:], sharp[60:]) > psnr(blurred[60:], sharp[60:]) + 3
 
 
+@pytest.mark.parametrize("is_stray", [False, True])
+def test_nor_does_a_sun_or_a_stray_value_drown_a_dull_one(is_stray):
+    scene = 0.3 + 0.1 * camera(200)
+    scene[10:14] = 0.2
+    scene[10:16, 10:16] += 1e4 * (not is_stray)
+    sharp, blurred = photograph(scene, DISK, 0.005)
+    blurred[8, 90] -= 1e4 * is_stray  # on the darkest line
+    assert psnr(restore(blurred, DISK).image[60:], sharp[60:]) > psnr(blurred[60:], sharp[60:]) + 1
+
+
 def test_a_hot_pixel_does_not_hide_the_blur():
     seen = np.uint16(100 + 1000 * photograph(camera(220), MOTION)[1])
     seen[20, 20] = 65535
@@ -207,6 +217,13 @@ def test_a_glance_spares_clean_floats_the_tests(kernel, monkeypatch):
     assert examine(photograph(camera(260), kernel, 0.003)[1], kernel).notes == ()
 
 
+def test_a_glance_spares_photon_noise_and_flat_backgrounds(monkeypatch):
+    monkeypatch.setattr("deblur.reconsidering.spoiling_of", pytest.fail)
+    light = photograph(camera(260) ** 3, DISK, 0)[1]
+    assert examine(np.random.default_rng(0).poisson(2000 * light) / 2000, DISK).notes == ()
+    assert examine(photograph(np.pad(camera(200), 30), DISK, 0)[1].round(6), DISK).notes == ()
+
+
 def test_the_photon_noise_of_bright_stars_passes_for_no_outliers(monkeypatch):
     rng, psf = np.random.default_rng(0), kernels.moffat(4, 3).numpy()
     sky = 0.01 + 0.3 * (rng.random((256, 256)) < 2e-3) * rng.pareto(1.5, (256, 256))
@@ -226,12 +243,36 @@ def test_a_stretched_sky_is_solved_as_points(in_floats):
     assert gain(case) > 4.5 > 2 > gain(case._replace(options={"exact": True}))
 
 
+@pytest.mark.parametrize("number", [201, 206, 208])
+def test_a_stretch_is_seen_where_few_stars_show_it(number):
+    assert gain(case_of("spoilt, stretched galaxies", number)) > 2
+
+
+@pytest.mark.parametrize("white", [65535, 4095])
+def test_an_unsharp_mask_is_undone_in_sixteen_bits_too(white):
+    sharp, blurred = photograph(0.1 + 0.7 * camera(260), DISK, 0.005)
+    seen = np.uint16(white * (3 * blurred - 2 * ndimage.gaussian_filter(blurred, 2)).clip(0, 1))
+    result = restore(seen, DISK)
+    assert "sharpened" in result.notes[0] and psnr(result.image / white, sharp) > psnr(seen / white, sharp) + 2
+    assert restore(np.uint16(white * blurred), DISK).notes == ()
+
+
 def test_a_stretched_night_scene_keeps_its_dark_detail():
     scene = 0.01 + 0.05 * camera(260)
     scene[30::70, 30::70] = 30
     light = photograph(scene, DISK, 0.0003)[1].clip(0, 1)
     (model,) = examine(np.uint16(65535 * light / (0.9 * light + 0.1)), DISK).models
     assert model.tone.bend and model.prior == "tv"
+
+
+def test_bright_lamps_do_not_hide_a_stretch(tmp_path):
+    scene = 0.01 + 0.05 * camera(260)
+    scene[30::70, 30::70] = 30
+    sharp, seen = (one.clip(0, 1) / (0.9 * one.clip(0, 1) + 0.1) for one in photograph(scene, DISK, 0.001))
+    examine(words := np.uint16(65535 * seen), DISK).save(tmp_path / "night.npz")
+    plan = Plan.load(tmp_path / "night.npz")
+    assert plan.models[0].tone.pole == pytest.approx(1 / 0.9, abs=0.02)
+    assert psnr(restore(words, plan=plan).image / 65535, sharp) > psnr(seen, sharp) + 2
 
 
 def test_a_gaussian_that_reads_as_sharpened_is_said_to_be_too_wide():

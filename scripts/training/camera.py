@@ -69,8 +69,8 @@ class Camera(NamedTuple):
             mean = ndimage.gaussian_filter(stored, 1.3)
             variance = ndimage.gaussian_filter((stored - mean) ** 2, 1.3)
             stored = mean + (stored - mean) * variance / (variance + (self.denoising * self.noise) ** 2)
-        stored = self._resized(_jpeg(self._sharpened(stored), self.first_quality))
-        return _bytes(_jpeg(stored, self.second_quality))
+        stored = self._resized(through_jpeg(self._sharpened(stored), self.first_quality))
+        return _bytes(through_jpeg(stored, self.second_quality))
 
     def ideal(self, light: np.ndarray) -> np.ndarray:
         """The same, with no noise, no halos and no compression."""
@@ -113,7 +113,7 @@ def _bytes(stored: np.ndarray) -> np.ndarray:
     return (255 * stored.clip(0, 1)).round().astype(np.uint8)
 
 
-def _jpeg(stored: np.ndarray, quality: int | None) -> np.ndarray:
+def through_jpeg(stored: np.ndarray, quality: int | None) -> np.ndarray:
     if quality is None:
         return stored
     Image.fromarray(_bytes(stored)).save(file := io.BytesIO(), "JPEG", quality=quality)

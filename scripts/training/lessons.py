@@ -18,6 +18,7 @@ from deblur.judge.verdicts import mixed, verdicts
 
 from .blurs import log_uniform
 from .camera import Camera
+from .masking import overlay_example, overlay_loss
 from .shots import Album
 from .spreads import NO_BLUR, any_blur, path, round_blur
 from .trials import SIDE, restored, trial
@@ -142,4 +143,5 @@ LESSONS = {
     "focus": Lesson("focus", 2, 1, (16, 24, 32, 48), focus_example, focus_loss, batch=14, crop=160),
     "smear": Lesson("smear", 2, 2, (16, 24, 32, 48), smear_example, smear_loss, batch=20, crop=96),
     "halos": Lesson("halos", 4, 3, (16, 24, 32, 48), halo_example, halo_loss, batch=12, crop=128),
+    "overlays": Lesson("overlays", 7, 4, (20, 32, 40, 48), overlay_example, overlay_loss, batch=8, crop=128),
 }

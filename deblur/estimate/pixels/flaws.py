@@ -33,16 +33,16 @@ def spoiling_of(source: Input, kernel: Tensor, clipping: float | None) -> Spoili
     picture = Screened.of(source, grey_of(pixels, source.valid, source.like), kernel, clipping)
     grey, known, clipped = (layer.float() for layer in picture)
     black = (pixels.to(grey) == 0).any(1, keepdim=True) * known
-    band = StopBand(grey, known, kernel.mean(1, keepdim=True).float(), black.maximum(clipped))
+    band = StopBand(grey, known, kernel.mean(1, keepdim=True).float(), clipped, black)
     is_combed = abs(_comb(band.grey, known)) > COMBED
     stripes = () if is_combed or band.has_blocks else band.striped()
     if is_combed or stripes:  # either fills the band as a wrong kernel would
-        valid = picture.valid_in(source, outliers_in(band, clipped, is_sure=False)[0])
+        valid = picture.valid_in(source, outliers_in(band, is_sure=False)[0])
         if stripes:
             return Spoiling(valid, Flaws(stripes=stripes))
         comb = _even_comb(band.grey, known)
         return Spoiling(valid, Flaws(comb=comb) if comb else None, is_combed=not comb)
-    outliers, later = outliers_in(band, clipped)
+    outliers, later = outliers_in(band)
     flaws = None if outliers.any() or later is None or band.weights is None else Flaws(band.weights)
     return Spoiling(picture.valid_in(source, outliers), flaws, later is not None and later.has_kink_round(black))
 

@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 
 from ...engine.canvas import Canvas, filled
-from ...engine.mending import CELL, by_pixel
+from ...engine.mending import CELL
+from ...judge.overlays import overlay_mask, overlay_planes
 from ...tensors import fourier, patches
 from ...tensors.filters import block_mean, inpainted, local_max, resized
 from ...tensors.units import thinned
@@ -21,28 +22,31 @@ SMOOTHNESS, BROAD = 1e-3, 0.05  # of two bands: the narrow one is sure, but ring
 STEPS = 4, 8  # that fill in the border; and holes too
 SIGMAS, LEAST_JUMP = 6.0, 0.07  # a stark outlier passes this many robust sigmas, and this share of the range
 TYPICAL_JUMP = 0.2  # of what was added later; the outliers of a sharp scene lie mostly just over the least
-SEED, GROWTH = 6.0, 4.0  # times the noise's energy: at each seed, and round those
-STRONGEST, REACH = 0.08, 48  # of the greatest energy within so many pixels
+SEED = 4.0  # times the noise's energy, which some place must have
 EDGE_LEAK = 0.01  # of the squared slope, which a sound picture's edges and stars leave
 LEAST_NOISE, NOISY = 2.5e-3, 6e-3  # of the picture's range
 ROUNDING = 1 / (12 * 255**2)  # the variance that eight bits leave
 UNEVEN = 4.0  # how many times the usual energy a noisier part has throughout
 STRIPED = 20.0  # times the energy that white noise leaves in the median of a line
 BOLD = 0.15  # of the range, which a sensor's stripes do not reach
+WHOLE = 0.85  # of the kernel, which lies within a light that is bright enough to end abruptly
 SOME_BLACK, KINK = 0.03, 0.6  # of the pixels; and times the noise's energy, along the rim of those
 
 
 class StopBand:
-    def __init__(self, grey: Tensor, known: Tensor, kernel: Tensor, flat: Tensor) -> None:
-        """`grey` is (1, 1, H, W), from about 0 to 1. `flat` pixels are clipped, and so have no noise."""
+    def __init__(
+        self, grey: Tensor, known: Tensor, kernel: Tensor, clipped: Tensor, black: Tensor | None = None
+    ) -> None:
+        """`grey` is (1, 1, H, W), from about 0 to 1. Pixels that are `clipped` or `black` have no noise."""
         has_holes = not known.all()
         self.grey, self.known, self.kernel = inpainted(grey, known) if has_holes else grey, known, kernel
-        self._canvas, self._flat = Canvas(self.grey, kernel), flat
+        self._canvas, self._clipped = Canvas(self.grey, kernel), clipped
+        self._flat = clipped if black is None else clipped.maximum(black)
         self._band = self._canvas.unexplained(SMOOTHNESS * self._canvas.laplacian)
         self._data = filled(self._canvas.data, 1 - self._canvas.embed(known), self._band, [None] * STEPS[has_holes])
 
     def without(self, outliers: Tensor) -> "StopBand":
-        return StopBand(self.grey, self.known * (1 - outliers), self.kernel, self._flat)
+        return StopBand(self.grey, self.known * (1 - outliers), self.kernel, self._clipped, self._flat)
 
     @cached_property
     def residual(self) -> Tensor:
@@ -69,13 +73,35 @@ class StopBand:
         band = self._canvas.unexplained(smoothness * self._canvas.laplacian)
         return self._canvas.crop(fourier.filtered(self._data, band / band.mean().clamp_min(0.1))).abs()
 
+    def planes(self) -> Tensor:
+        """What the network for overlays is shown."""
+        broad = self._canvas.unexplained(BROAD * self._canvas.laplacian)
+        bands = [self.residual / self._gain, self._canvas.crop(fourier.filtered(self._data, broad)) * self.known]
+        noise = self.noise.sqrt() / self._gain
+        lit = self._canvas.crop(self._canvas.blur.A(self._canvas.embed(self.cores))) if self.cores.any() else self.cores
+        lamps = (lit > 0.1 * self.kernel.max()) * self._clipped
+        marks = torch.cat([lamps, self._flat * self.known + self.known - 1], 1)
+        return overlay_planes(self.grey, torch.cat(bands, 1), noise, marks)
+
+    @cached_property
+    def cores(self) -> Tensor:
+        """Where a light could lie whose blur is wholly clipped."""
+        if not self._clipped.any():
+            return self._clipped
+        return self._canvas.crop(self._canvas.blur.A_adjoint(self._canvas.embed(self._clipped))).gt(WHOLE).to(self.grey)
+
+    @cached_property
+    def _gain(self) -> Tensor:
+        """Of white noise, in the residual."""
+        return self._band.square().mean().sqrt().clamp_min(1e-3)
+
     @cached_property
     def has_blocks(self) -> bool:
         """They are neither stripes nor lettering."""
         return has_blocks(self.grey)
 
     def stark(self, excused: Tensor, must_stand_apart: bool = False) -> Tensor:
-        """Those of `added` that show under a kernel that is only a guess."""
+        """The outliers that show under a kernel that is only a guess."""
         jumps = self._jumps(10 * SMOOTHNESS)
         floor, jumps = SIGMAS * sigma_of(jumps), jumps * self.known * (1 - excused)
         jumps = jumps / range_near(self.grey) if has_stars(self.grey) else jumps
@@ -87,29 +113,11 @@ class StopBand:
             found *= ((lesser * (1 - local_max(found, 3))).sum() < 0.5 * found.sum()) & (typical > TYPICAL_JUMP)
         return local_max(found, 1)
 
-    def added(self, excused: Tensor, plain: float) -> Tensor:
-        """Lettering, seams and stray pixels, if some place has `plain` times the noise's energy.
-
-        They ring far, so each call takes only the strongest nearby.
-        """
-        excess = self._excess * (1 - excused)
-        if plain and (excess / by_pixel(self._levels[0], excess)).max() < plain:
-            return torch.zeros_like(excess)
-        found, near = (excess > SEED).to(excess), _smoothed(self._jumps(BROAD).square()) * self.known
-        raised = (
-            (self.energy > GROWTH)
-            * (near > STRONGEST * local_max(near * found.maximum(excused), REACH))
-            * (1 - excused)
-        )
-        found *= raised
-        for _ in range(8 * bool(found.any())):
-            found = local_max(found, 1) * raised
-        return found
-
-    def residual_beyond(self, clipped: Tensor) -> Tensor:
-        """What is left if the blurred scene may go on brighter than those pixels."""
-        free = filled(self._data, self._canvas.embed(clipped), self._band, [None] * 25)
-        return self._canvas.crop(fourier.filtered(free.maximum(self._data), self._band))
+    def overlaid(self, is_overlaid: bool = False) -> Tensor:
+        """Lettering, seams and stray pixels."""
+        if self.energy.max() < SEED:
+            return torch.zeros_like(self.grey)
+        return overlay_mask(self.planes(), is_overlaid) * self.known
 
     @cached_property
     def weights(self) -> Tensor | None:
