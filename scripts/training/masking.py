@@ -31,7 +31,7 @@ def overlay_example(album: Album, rng: Generator) -> np.ndarray:
     spread = round_blur(rng, log_uniform(rng, 0.9, 4.5)) if rng.random() < 0.6 else path(rng, log_uniform(rng, 6, 40))
     is_stars = rng.random() < 0.06
     kernel = kernels.moffat(rng.uniform(2.5, 6), 3).numpy() if is_stars and rng.random() < 0.6 else spread.kernel()
-    picture, noise = _star_field(album, kernel, rng) if is_stars else _photograph(album, kernel, rng)
+    picture, noise = (_star_field if is_stars else _screen if rng.random() < 0.14 else _photograph)(album, kernel, rng)
     picture, mask = _spoilt(picture, rng).clip(0, 1), np.zeros((SIDE, SIDE), bool)
     for overlay in drawn_overlays(picture, album.scene(rng, SIDE), rng) if rng.random() < OVERLAID else ():
         picture, mask = overlay.on(picture), mask | overlay.mask(picture, noise)
@@ -86,6 +86,20 @@ def _photograph(album: Album, kernel: np.ndarray, rng: Generator) -> tuple[np.nd
     if is_plain:
         return rng.normal(light ** (1 / camera.gamma), camera.noise), camera.noise
     return camera.photograph(light, rng) / 255, camera.noise
+
+
+def _screen(album: Album, kernel: np.ndarray, rng: Generator) -> tuple[np.ndarray, float]:
+    """Flat panels and print. With no noise to hide it, their own edges leak into the stop band."""
+    scene = np.full((side := SIDE + len(kernel) - 1, side), rng.random())
+    for _ in range(rng.integers(1, 6)):
+        panel = tuple(slice(*np.sort(rng.integers(-40, side + 40, 2).clip(0))) for _ in range(2))
+        page = album.generated[rng.integers(len(album.generated))][:side, :side] / 255
+        fillings = np.full_like(scene, rng.random()), page, 1 - page, album.scene(rng, side)
+        scene[panel] = fillings[rng.choice(4, p=[0.4, 0.3, 0.2, 0.1])][panel]
+    for overlay in drawn_overlays(scene, scene.T, rng):
+        scene = overlay.on(scene).clip(0, 1)
+    noise = log_uniform(rng, 0.001, 0.006) * (rng.random() < 0.25)
+    return rng.normal(signal.fftconvolve(scene, kernel, "valid"), noise), noise
 
 
 def _star_field(album: Album, kernel: np.ndarray, rng: Generator) -> tuple[np.ndarray, float]:
