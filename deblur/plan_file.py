@@ -160,6 +160,7 @@ def _model(archive: zipfile.ZipFile, n: int, facts: dict[str, Any], shape: tuple
         most,
         _number(facts["shadow_error"], "shadow_error"),
         bool(facts["clips_at_black"]),
+        bool(facts.get("has_lamps")),
     )
 
 

@@ -53,6 +53,6 @@ class _OfRoots:
         return variation.slope(2 * half) * (variation.weight / variation.slope_scale) / half
 
 
-def without_rings(canvas: Canvas, units: Units) -> Tensor:
-    """The scene at the usual strength, as the learned prior is shown it."""
-    return minimised(Highlights(canvas, units, torch.ones_like(units.peak)), SCHEDULES["log"])[0]
+def without_rings(canvas: Canvas, units: Units, schedule: str = "log") -> Tensor:
+    """The scene at the usual strength, as a hint or a first guess."""
+    return minimised(Highlights(canvas, units, torch.ones_like(units.peak)), SCHEDULES[schedule])[0]

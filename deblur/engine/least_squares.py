@@ -8,6 +8,7 @@ from ..tensors.filters import picture_axes
 from .canvas import Canvas
 from .constraints import on_points
 from .fidelities import LeastSquares
+from .highlights import without_rings
 from .inequality import Assembly, Inequality
 from .metrics import FourierMetric, paired
 from .model import Piece, Statistics
@@ -27,6 +28,9 @@ class Gaussian(Assembly):
         regulariser = options.prior.regulariser(self._piece, noise, canvas)
         if self._start is not None:
             guess = fourier.forward(self._start, canvas.shape)
+        elif self._piece.model.has_lamps and canvas.clipped is not None and options.is_left_to_us:
+            # Least squares would take thousands of steps to gather a lamp's light from its rings.
+            guess = fourier.forward(without_rings(canvas, self._piece.units, "lamps"), canvas.shape)
         elif noise.weights is not None and options.is_left_to_us:
             canvas, guess = canvas.whitened(noise.weights, regulariser.first_penalty)
         else:

@@ -29,6 +29,7 @@ class Model(NamedTuple):
     most_iterations: int | None = None  # where the kernel's own error limits the gain
     shadow_error: float = 0.0  # the share of a pixel's darkening that the kernel's error leaves unsure
     clips_at_black: bool = False  # a stored 0 only gives an upper bound
+    has_lamps: bool = False  # far brighter than white, and clipped in the dark
 
 
 class Statistics(NamedTuple):

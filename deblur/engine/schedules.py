@@ -57,6 +57,7 @@ SCHEDULES = {
     "l1": Schedule(_itsegm(delta=0.99, theta=0.8, step=0.9), most=200, tolerance=0, run=10, warm_up=11),
     "general": Schedule(_itsegm(delta=0.9, theta=0.9, step=0.9), most=200, tolerance=0.01, least=76, run=15),
     "log": Schedule(_itsegm(delta=0.99, theta=0.85, step=0.6), most=12, tolerance=0),
+    "lamps": Schedule(_itsegm(delta=0.99, theta=0.95, step=0.6), most=40, tolerance=0),
     "poisson": Schedule(_itsegm(delta=0.99, theta=0.8, step=0.9), most=49, tolerance=0, run=7, warm_up=11),
 }
 # `on_points` scales c so that the paper's K is near 1, which bounds δ by √2 − 1.

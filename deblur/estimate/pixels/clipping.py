@@ -7,12 +7,13 @@ import torch
 from torch import Tensor
 
 from ...tensors import arrays
-from ...tensors.filters import BAND, picture_axes
+from ...tensors.filters import BAND, local_max, picture_axes
 from ..input import Access, Input
 
 LOSSY_WHITE = 0.988  # JPEG leaves ripples on a clipped highlight
 # A pile has most of the samples in the top hundredth of the range. A larger one is paper, and a smaller one chance.
 NEAR_TOP, LEAST_PILE, MOST_PILE = 0.01, 6, 0.2
+RIM, DARK = 3, 0.5  # pixels beyond a lamp, and the share of white that is left there. Set by hand
 
 
 def clipped_in(picture: Tensor, clipping: float | None) -> Tensor:
@@ -21,6 +22,17 @@ def clipped_in(picture: Tensor, clipping: float | None) -> Tensor:
     for plane in picture[0] if clipping is not None else []:
         clipped |= plane.float() >= (clipping or torch.inf)
     return clipped
+
+
+def has_lamps(source: Input, clipping: float | None) -> bool:
+    """Whether one picture's clipped areas mostly end in the dark. Paper and sky end gently."""
+    if clipping is None or source.white is None:
+        return False
+    clipped = clipped_in(source.pixels, clipping)
+    clipped = clipped if source.valid is None else clipped & source.valid.all(1, keepdim=True)
+    rim = local_max(inner := local_max(clipped, RIM - 1), 1) & ~inner
+    brightest = torch.stack([plane.float()[rim[0, 0]] for plane in source.pixels[0]]).amax(0)
+    return bool(clipped.sum() >= LEAST_PILE and brightest.median() < DARK * clipping)
 
 
 def clipping_levels(source: Input, exact: bool = False) -> list[float | None]:
