@@ -21,15 +21,17 @@ from .estimate.blur.stars import is_deep_sky
 from .estimate.blur.variants import best_variant
 from .estimate.input import Input
 from .estimate.pixels.channels import are_unlike
+from .estimate.pixels.clipping import clipped_in, has_lamps
 from .estimate.pixels.curve import curve_of, may_be_stretched
-from .estimate.pixels.flaws import flickers, spoiling_of
+from .estimate.pixels.flaws import flickers, is_explained, spoiling_of
 from .estimate.pixels.glare import grey_of, may_glare
 from .estimate.pixels.outliers import without_outliers
 from .estimate.pixels.suspicion import suspects
 from .estimate.pixels.tone import tone_of
-from .estimate.search.sharpening import RINGS, borne_out, gentler
+from .estimate.search.sharpening import RINGS, borne_out, gentler, likelier_tone
 from .judge.mixing import Blend
 from .plan import Plan
+from .tensors.filters import local_max
 from .tensors.patches import SMALLEST_SIDE
 
 OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
@@ -71,7 +73,7 @@ def reconsidered(source: Input, plans: list[Plan], options: Options, main: Candi
             plan = _of_volume(own, plan) if is_given else plan
         elif not is_given:
             plan = _under_guess(own, plan, options, main)
-        elif doubted[n] or suspected[n]:
+        elif (doubted[n] or suspected[n]) and not is_explained(own, plan.models[0].kernel):
             plan = _under_given(own, plan, options, doubted[n])
         if plan.valid is not own.valid:
             plan = replace(plan, notes=(*plan.notes, f"{_count(plan.valid, own.valid):,} {OUTLIERS}"))
@@ -136,12 +138,12 @@ def _findings(source: Input, model: Model, options: Options) -> Findings:
     valid, flaws, is_crushed, is_combed = spoiling_of(source, kernel, model.clipping)
     is_mended = flaws is not None and flaws.weights is None
     pixels = mended(source.pixels, valid, kernel, flaws) if flaws and is_mended else source.pixels
+    seen = source._replace(pixels=pixels, valid=valid)
     if options.linear is None:
-        seen = source._replace(pixels=pixels, valid=valid)
-        tone = tone_of(seen, kernel, model.clipping, is_crushed)
+        tone = likelier_tone(seen, model, is_crushed)
         is_crushed &= tone is None
         curve = None if is_combed else curve_of(seen, kernel, model.clipping, tone)
-    model = model._replace(tone=curve or tone, clips_at_black=is_crushed)
+    model = model._replace(tone=curve or tone, clips_at_black=is_crushed, has_lamps=has_lamps(seen, model.clipping))
     if curve and not is_mended:  # uneven noise, and most jumps, are the curve's doing
         flaws = None
         if valid is not source.valid:
@@ -156,13 +158,15 @@ def _second_guess(source: Input, found: Findings, options: Options) -> Findings:
     """Slight evidence against a kernel counts only where nothing else is amiss."""
 
     def is_clean(one: Findings) -> bool:
-        return one.seen.valid is source.valid and not (one.notes or one.model.clips_at_black)
+        return one.seen.valid is source.valid and not (one.notes or one.model.clips_at_black or one.model.has_lamps)
 
     seen, model = found.seen, found.model
-    if model.clips_at_black:
-        seen = seen._replace(valid=seen.pixels != 0 if seen.valid is None else (seen.pixels != 0) & seen.valid)
+    seen = _without(seen, seen.pixels == 0) if model.clips_at_black else seen
+    lamps = (
+        local_max(clipped_in(seen.pixels, model.clipping), max(model.kernel.shape) // 2) if model.has_lamps else None
+    )
     has_outliers = found.seen.valid is not source.valid
-    variant = best_variant(*_in_light(seen, model), model.kernel, has_outliers)
+    variant = best_variant(*_in_light(_without(seen, lamps), model), model.kernel, has_outliers)
     is_slight = variant is None or variant.evidence <= 1
     if is_slight and is_clean(found) and not options.is_users_own:
         kernel, doubt = gentler(source, model)
@@ -178,7 +182,7 @@ def _second_guess(source: Input, found: Findings, options: Options) -> Findings:
         if not variant.is_far or model.clips_at_black:
             return found
         variant, basis = variant._replace(change=""), found
-    if (variant := borne_out(basis.seen, basis.model._replace(kernel=model.kernel), variant)) is None:
+    if (variant := borne_out(_without(basis.seen, lamps), basis.model._replace(kernel=model.kernel), variant)) is None:
         return found
     if variant.change:
         blend = Blend.of(is_exact=not is_slight, is_doubted=True) if variant.is_far or has_outliers else None
@@ -186,6 +190,13 @@ def _second_guess(source: Input, found: Findings, options: Options) -> Findings:
     if CURVED in found.notes:
         found = _findings(source, model._replace(tone=None), replace(options, linear=False))
     return found._replace(notes=(*found.notes, MISFIT), blend=Blend())  # so that it does not wreck the picture
+
+
+def _without(source: Input, hidden: Tensor | None) -> Input:
+    """What is cut off has edges that the blur never touched, and would speak against the kernel."""
+    if hidden is None:
+        return source
+    return source._replace(valid=~hidden if source.valid is None else source.valid & ~hidden)
 
 
 def _in_light(source: Input, model: Model) -> tuple[Input, float | None]:

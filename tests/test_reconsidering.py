@@ -347,3 +347,40 @@ def test_a_noisy_edge_in_colour_gains_as_much_as_with_its_own_noise(noise):
 def test_a_black_point_that_cuts_off_little_is_allowed_for():
     blurred = ((photograph(astronaut(260).mean(2), MOTION, 0.005)[1] - 0.05) / 0.95).clip(0)
     assert (blurred == 0).mean() < 0.1 and examine(to_bytes(blurred), MOTION).models[0].clips_at_black
+
+
+def test_a_clipped_lamp_is_gathered_from_its_disk_without_rings(tmp_path):
+    scene, disk = 0.3 * camera(220), kernels.disk(3.5).numpy()
+    for top, left in (40, 50), (70, 160), (150, 100):
+        scene[top : top + 4, left : left + 4] = 20
+    sharp, blurred = (one.clip(0, 1) for one in photograph(scene, disk, 0.01))
+    examine(seen := to_bytes(blurred), disk).save(tmp_path / "night.npz")
+    result = restore(seen, plan=Plan.load(tmp_path / "night.npz"))
+    assert gain_of(result, sharp, seen) > 4 and result.notes == ()
+    assert gain_of(result, sharp, seen, ndimage.maximum_filter(sharp, 25) < 1) > 1.5
+
+
+def test_white_paper_has_no_lamps():
+    assert not examine(*case_of("given, white paper", 0)[1:3]).models[0].has_lamps
+
+
+@pytest.mark.parametrize("kind, number", [("given, full page", 314), ("given, white paper", 301)])
+def test_the_lines_of_a_page_pass_for_neither_grain_nor_a_wrong_kernel(kind, number):
+    case = case_of(kind, number)
+    result = restore(case.blurred, case.blur)
+    assert result.noise == pytest.approx(0.01 * 255, rel=0.25) and result.notes == ()
+
+
+def test_faint_lettering_is_masked_in_floats():
+    sharp, blurred = photograph(camera(260), DISK, 0.003)
+    ink = 0.15 * printed(blurred.shape, "PROOF", 50, (30, 120))
+    result = restore(seen := blurred + ink * (1 - blurred), DISK)
+    assert psnr(result.image[ink == 0], sharp[ink == 0]) > psnr(seen[ink == 0], sharp[ink == 0]) + 3
+
+
+@pytest.mark.parametrize("number", [308, 332, 334])
+def test_a_screenshot_that_its_kernel_explains_is_solved_as_it_is(number):
+    case = case_of("given, screenshot", number)
+    assert examine(case.blurred, case.blur).notes == ()
+    stamped = np.where(printed(case.blurred.shape, "12:30", 30, (90, 190)) > 0.5, np.uint8(128), case.blurred)
+    assert "stamp" in examine(stamped, case.blur).notes[-1]

@@ -32,6 +32,7 @@ HALF_TURN_LEAD = 0.01  # nats a pixel
 SCALES = [1.08**power for power in range(-40, 5)]  # within such a step, two kernels' zeros still meet
 LEAST_SIDE = 3  # pixels, of a scaled kernel
 TURNS = [-12.0, -8.0, -4.0, 4.0, 8.0, 12.0]
+PLAIN_PHASE = 4  # times the lead of a half turn, by which the picture shows that the given way is right
 MOSTLY_KNOWN = 0.95  # of the crops' pixels
 GRAINY = 4.0  # a kurtosis under which the fine detail is noise, which has 3
 FAR = 0.65  # a scale by which no eye errs
@@ -87,11 +88,11 @@ def best_variant(source: Input, clipping: float | None, kernels: Tensor, has_out
         is_turned = _half_turn(view, best.kernel) > (0 if best.change in MIRRORS else 1)  # a mirror has no likelier way
         return best._replace(kernel=flipped(best.kernel, -2, -1)) if is_turned else best
     if half_turn > 1:
-        return Variant(flipped(kernels, -2, -1), "turned half round", half_turn)
+        return Variant(flipped(kernels, -2, -1), "turned half round", half_turn / 2)  # 1 in 300 errs past that
     # Under a far too large kernel, a picture's own edges pass for outliers. What they leave must still show the blur.
     if has_outliers and view.known.mean() < MOSTLY_KNOWN and plain[0] < min(given, as_given) + WRONG_LOSS:
         return Variant(kernels)
-    is_sharp = plain[0] + LEAD / 2 < as_given  # or else its noise is coloured
+    is_sharp = plain[0] + LEAD / 2 < as_given and half_turn > -PLAIN_PHASE  # or else its noise is coloured
     if is_sharp and plain[0] < min(as_best, *plain[1:]) + LEAD and _has_sharp_edges(picture, view):
         return Variant(kernels)
     if loss < given + LEAD / 2:

@@ -8,7 +8,7 @@ from ...tensors.fourier import Shape, Wiener
 from ..blur.likelihood import FIT_STEPS, SIGNAL_TERMS, SpectrumFit, model_for
 
 COLOURED = 0.5  # as `Statistics.noise_colour`. White noise gives up to 0.2 by chance
-HIDDEN = 1.8  # times the level, from which the fit shows noise that seemed white. Print gives up to 1.5
+HIDDEN = 1.8  # times the level, from which the fit shows noise that seemed white
 PEAK = 8.0  # times the fitted spectrum. One of a patch's 8,000 frequencies passes that by chance, at most
 FINEST_PATTERN = 0.1  # cycles per pixel, under which a peak is the scene's own
 # Of the amplified noise over what its level says. Under this, weights would gain less than they cost.
@@ -18,13 +18,11 @@ SMALLEST_PATCH = 64  # pixels a side
 
 
 def if_coloured(
-    sample: Tensor, power: Tensor, passed: Tensor, level: Tensor, colour: Tensor, allowed: Tensor, is_thorough: bool
+    sample: Tensor, power: Tensor, passed: Tensor, level: Tensor, seems_coloured: Tensor, allowed: Tensor
 ) -> tuple[Tensor, Tensor | None]:
     """The level and the weights of `Statistics`. They change only for `allowed` pictures whose noise is coloured."""
-    seems_coloured = colour > COLOURED
-    tried = allowed if is_thorough else allowed & seems_coloured
-    if tried.any():  # stars have a spectrum like grain's, but lie in few places
-        tried = tried & (kurtosis_of(sample.detach().mean(1)) < MOST_KURTOSIS).view_as(level)
+    # Stars have a spectrum like grain's, but lie in few places.
+    tried = allowed & (kurtosis_of(sample.detach().mean(1)) < MOST_KURTOSIS).view_as(level)
     if not tried.any():
         return level, None
     power, passed = (one.mean(1, keepdim=True) for one in (power, passed))

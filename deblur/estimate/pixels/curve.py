@@ -28,15 +28,18 @@ GAUSSIAN = 1.15  # the mean square of what a curve leaves, over that which its m
 MOVES = (0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (-1, -1), (1, -1)
 # Nats a pixel, for each unit away from a stretch (a = 0) or an S (a = b). Photon noise makes many bends fit alike.
 ODD_PRICE = 0.005
+MILD = 5  # the steepest slope over the least. Print feigns such a curve, so it needs as many times the lead
 DAZZLE = 20  # times the usual bend
 STEEPEST = -3.0  # a + b of a bend. A strong S curve has about -2.4
 CURVE_LEAD, PLAIN_LEAD = 0.004, 0.05  # nats a pixel: over what chance gives, and over what JPEG mostly does
 
 
 def curve_of(source: Input, kernel: Tensor, clipping: float | None, own: ToneCurve | None) -> ToneCurve | None:
-    """An editor's curve, which only a kernel that is right can tell. `own` is what `tone_of` found."""
+    """An editor's curve, which only a kernel that is right can tell. `own` is the file's, if that came after."""
     picture, valid, tone = source.pixels, source.valid, source.tone
     if not source.has_tone_curve and not _is_for_a_screen(picture, tone):
+        return None
+    if clipping is not None and clipping < tone.white / 2:  # a sensor's own counts, which no editor has touched
         return None
     if (likeliest := _likeliest(picture, valid, kernel, tone, clipping)) is None:
         return None
@@ -79,6 +82,7 @@ def _likeliest(
     band, unknown = stop_band_of(canvas), 1 - canvas.embed(usable.to(stored))
     lamps = canvas.embed((stored >= (clipping or torch.inf)).to(stored))
     judged = (1 - local_max(unknown, 3)) * (1 - local_max(lamps, max(kernel.shape[2:])))
+    judged *= local_max(canvas.data, 2) > -local_max(-canvas.data, 2)  # what is flat has no noise to be likely
     if judged.sum() < 0.3 * usable.numel():
         return None
     places = judged.flatten().nonzero()[:, 0]
@@ -135,4 +139,6 @@ def _searched(loss_of: Callable[[ToneCurve], float], plain: float) -> ToneCurve 
     for step in 2, 1, 1, 0.5, 0.25, 0.12, 0.06:
         octaves = min(octaves, octaves - step, octaves + step, key=lambda one: loss_of(stretch(one)))
     curve = stretch(octaves) if loss_of(stretch(octaves)) < priced(bend) else curve
-    return curve if loss_of(curve) < plain - CURVE_LEAD else None
+    slopes = curve.slope(torch.linspace(0, 0.99, 12, device="cpu"))
+    lead = CURVE_LEAD if slopes.max() > MILD * slopes.min() else MILD * CURVE_LEAD
+    return curve if loss_of(curve) < plain - lead else None

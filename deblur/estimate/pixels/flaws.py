@@ -5,15 +5,18 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ...engine.canvas import HOLE_STEPS, Canvas, filled
 from ...engine.mending import Flaws, plane_gains, uncombed
-from ...tensors import patches
-from ...tensors.filters import block_mean
+from ...tensors import fourier, patches
+from ...tensors.filters import block_mean, local_max
 from ..input import Input
 from .glare import grey_of
 from .outliers import Screened, outliers_in, without_outliers
-from .stop_band import StopBand
+from .stop_band import ROUNDING, UNEVEN, StopBand
+from .tone import DEEP_SMOOTHNESS, DRAWN
 
 MOST_PIXELS = 2**22  # a larger picture has only its outliers sought, tile by tile
+BLOCK = 48  # pixels a side, over which rounding evens out
 FLICKER = 0.01  # of a plane's light; less does no harm
 COMBED = 0.3  # pixels, by which odd and even rows lie apart
 EVEN_COMB = 0.25  # of the teeth's energy, which is left at most once the rows are moved: half of their size
@@ -45,6 +48,20 @@ def spoiling_of(source: Input, kernel: Tensor, clipping: float | None) -> Spoili
     outliers, later = outliers_in(band)
     flaws = None if outliers.any() or later is None or band.weights is None else Flaws(band.weights)
     return Spoiling(picture.valid_in(source, outliers), flaws, later is not None and later.has_kink_round(black))
+
+
+def is_explained(source: Input, kernel: Tensor) -> bool:
+    """Whether a drawing has no more than its rounding in the stop band. With no noise, any slight leak would alarm."""
+    plane = source.pixels[:, (middle := source.pixels.shape[1] // 2), None]
+    if plane.dtype != torch.uint8 or plane.numel() > MOST_PIXELS or min(plane.shape[2:]) < BLOCK:
+        return False
+    if (local_max(plane, 2) == 255 - local_max(255 - plane, 2)).float().mean() < DRAWN:
+        return False
+    canvas = Canvas(plane.to(kernel) / 255, kernel[:, min(middle, kernel.shape[1] - 1), None])
+    band = canvas.unexplained(DEEP_SMOOTHNESS / 3 * canvas.laplacian)
+    left = canvas.crop(fourier.filtered(filled(canvas.data, 1 - canvas.observed, band, [None] * HOLE_STEPS), band))
+    energy = block_mean(left.square(), BLOCK) / (ROUNDING * band.square().mean())
+    return bool(energy.mean() < 1 - DRAWN and energy.max() < UNEVEN)
 
 
 def flickers(source: Input, kernel: Tensor) -> bool:
