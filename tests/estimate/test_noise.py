@@ -87,4 +87,5 @@ def test_stars_that_are_sharper_than_the_kernel_are_not_taken_for_grain(monkeypa
     sky, kernel = np.float32(rng.normal(stars, 1e-4)), kernels.gaussian(11, 1.5)
     guarded = restore(sky, kernel, linear=False).noise
     monkeypatch.setattr("deblur.estimate.noise.spectrum.MOST_KURTOSIS", np.inf)
+    monkeypatch.setattr("deblur.estimate.noise.statistics.CALM", 0)
     assert guarded < 0.8 * restore(sky, kernel, linear=False).noise
