@@ -158,7 +158,7 @@ def _second_guess(source: Input, found: Findings, options: Options) -> Findings:
     """Slight evidence against a kernel counts only where nothing else is amiss."""
 
     def is_clean(one: Findings) -> bool:
-        return one.seen.valid is source.valid and not (one.notes or one.model.clips_at_black or one.model.has_lamps)
+        return one.seen.valid is source.valid and not (one.notes or one.model.clips_at_black)
 
     seen, model = found.seen, found.model
     seen = _without(seen, seen.pixels == 0) if model.clips_at_black else seen
@@ -169,7 +169,7 @@ def _second_guess(source: Input, found: Findings, options: Options) -> Findings:
     variant = best_variant(*_in_light(_without(seen, lamps), model), model.kernel, has_outliers)
     is_slight = variant is None or variant.evidence <= 1
     if is_slight and is_clean(found) and not options.is_users_own:
-        kernel, doubt = gentler(source, model)
+        kernel, doubt = gentler(_without(source, lamps), model)
         if doubt:
             blend = Blend(caution=1) if doubt == RINGS else None
             return found._replace(model=model._replace(kernel=kernel), notes=(doubt,), blend=blend)
@@ -178,7 +178,7 @@ def _second_guess(source: Input, found: Findings, options: Options) -> Findings:
     # What was found so far may have been the wrong kernel's doing.
     again = cache(partial(_findings, source, model._replace(kernel=variant.kernel), options))
     basis = again() if variant.change and not is_clean(found) else found
-    if is_slight and not is_clean(basis):
+    if is_slight and (model.has_lamps or not is_clean(basis)):
         if not variant.is_far or model.clips_at_black:
             return found
         variant, basis = variant._replace(change=""), found

@@ -23,12 +23,12 @@ class Gaussian(Assembly):
         self._canvas, self._piece, self._options, self._project, self._start = canvas, piece, options, project, start
 
     def begin(self) -> tuple[Inequality, Tensor]:
-        canvas, noise, options = self._canvas, self._piece.noise, self._options
+        canvas, model, noise, options = self._canvas, self._piece.model, self._piece.noise, self._options
         assert isinstance(options.prior, ConvexPrior) and isinstance(noise, Statistics)
         regulariser = options.prior.regulariser(self._piece, noise, canvas)
         if self._start is not None:
             guess = fourier.forward(self._start, canvas.shape)
-        elif self._piece.model.has_lamps and canvas.clipped is not None and options.is_left_to_us:
+        elif model.has_lamps and canvas.clipped is not None and options.is_left_to_us and model.kernel.min() >= 0:
             # Least squares would take thousands of steps to gather a lamp's light from its rings.
             guess = fourier.forward(without_rings(canvas, self._piece.units, "lamps"), canvas.shape)
         elif noise.weights is not None and options.is_left_to_us:

@@ -9,13 +9,14 @@ from ...tensors.colour import pooling, to_opponent
 from ...tensors.filters import block_mean, on_last_axes, picture_axes
 from ...tensors.fourier import Shape
 from .level import noise_on_blanks, noise_variance
-from .spectrum import COLOURED, SMALLEST_PATCH, if_coloured
+from .spectrum import COLOURED, SMALLEST_PATCH, if_coloured, kurtosis_of
 
 LEAST_NOISE = 1e-3  # for a picture that has none
 ERROR_SLACK, LEAST_ERROR, MOST_ERROR = 1.25, 0.01, 0.22
 EXCESS_TRUST = 0.5  # a reading above that slack may be JPEG's noise or a leak of the picture, so it counts in part
 GRAIN_SLACK, MOST_INFLATION = 2, 5  # JPEG smooths the grain, so neither figure is taken at its word
 FINE, PRINT = 0.04, 0.5  # of the Laplacian, for periods under 30 px; and the share of the power that print has there
+STROKES = 3.5  # a kurtosis that print passes. Grain has 3, and a halftone less
 MOST_LEAK = 3.0  # of print into the zeros, over the quietest ring
 CALM = 0.5  # of the level. Simulated grain leaves over 0.7 on blank parts
 TINY_PICTURE_NOISE = 0.05  # for one with too few pixels to tell noise from detail
@@ -55,11 +56,10 @@ def passed_by(kernel: Tensor, shape: Shape) -> Tensor:
     return power[on_last_axes([slice(None, None, factor) for factor in finer])]
 
 
-def shows_zeros(passed: Tensor) -> Tensor:
-    """For each picture, whether |K|² rises again on the way out along either axis."""
-    across, down = passed[:, 0, 0], passed[:, 0, : passed.shape[2] // 2, 0]
-    rise = torch.maximum(*((line - line.cummin(1).values).amax(1) for line in (across, down)))
-    return (rise > 1e-3) | (passed[..., -1].amax((1, 2)) > 0.01)
+def shows_zeros(passed: Tensor) -> bool:
+    """Whether |K|² rises again on the way out along either axis."""
+    lines = passed[0, 0, 0], passed[0, 0, : passed.shape[2] // 2, 0]
+    return any((line - line.cummin(0).values).max() > 1e-3 for line in lines) or bool(passed[..., -1].max() > 0.01)
 
 
 def typical_kernel(grid: Tensor) -> Tensor:
@@ -90,7 +90,7 @@ def statistics_of(
     """`sample` is (B, C, patches, ...) at unit contrast. `noise`, if given, is one channel's and is taken as it is.
 
     With `may_look` the host reads whether any noise is coloured, and only then is its spectrum fitted.
-    With `is_thorough` it is also fitted under any blur that has no zeros, where grain can hide.
+    With `is_thorough` it is fitted anyway, since grain can hide under a blur that has no zeros.
     """
     shape, rgb = tuple(sample.shape[3:]), sample.shape[1] == 3
     is_faded = None
@@ -138,7 +138,10 @@ def statistics_of(
         if is_faded is not None:  # and so would the rims of overexposed paper
             allowed &= is_faded.view_as(level)
         is_coloured = noise_colour > COLOURED
-        allowed &= is_coloured | ~shows_zeros(passed).view(-1, 1, 1, 1) if is_thorough else is_coloured
+        if is_thorough:  # but the lines of a page would pass for hidden grain
+            allowed &= is_coloured | (fine <= PRINT) | (kurtosis_of(sample.detach().mean(1)) < STROKES).view_as(level)
+        else:
+            allowed &= is_coloured
         if allowed.any():  # grain lies on blank parts too, and a scene's pattern does not
             blank, sureness = (part.view_as(level) for part in noise_on_blanks(sample, usable, kernel))
             allowed &= (blank / level) ** sureness > CALM

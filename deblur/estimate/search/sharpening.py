@@ -19,7 +19,7 @@ from ..blur.candidates import Candidate
 from ..blur.variants import Variant
 from ..input import Input
 from ..noise.statistics import passed_by, shows_zeros
-from ..pixels.tone import quieting
+from ..pixels.tone import LEAST_LEAD, lead_of_light, quieting
 from .scoring import Scorer
 
 AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
@@ -32,8 +32,8 @@ CERTAIN = 4  # times the lead that a variant needs. Then the judge is not asked
 SUSPECT, WRECKED = 0.85, 0.4  # the judge's confidence, under which a variant is tried, and the kernel given up
 MASK_TRUST, LEAST_TRUST = 0.03, 0.12  # rises of the confidence, under which two kernels are too alike to tell
 MUCH_BLACK, ONE_WAY = 0.1, 0.04  # of the pixels; and the weakest direction's slopes over the strongest's, squared
-QUIET_WORTH, LIGHT_PRICE = 5.0, 0.1  # dB. Both were chosen on 680 simulated pictures
-KINK_PRICE = 1.0  # dB, which the kink of crushed blacks rarely feigns
+QUIET_WORTH, LIGHT_PRICE = 8.0, 0.35  # dB. Both were chosen on 680 simulated pictures
+KINK_PRICE = 1.5  # dB, which the kink of crushed blacks rarely feigns
 SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
 
 
@@ -43,12 +43,11 @@ def borne_out(source: Input, model: Model, variant: Variant) -> Variant | None:
         return variant
     scorer = Scorer(source, model.clipping, model.tone is not None)
     (given,) = scorer.scores([_candidate(model.kernel)])
-    # Alone, the judge would narrow one right kernel in thirty.
-    if variant.change and variant.evidence > (0 if given.confidence < SUSPECT else 0.5):
+    if variant.change and (given.confidence < SUSPECT or variant.evidence > 0.5):
         (score,) = scorer.scores([_candidate(variant.kernel)])
         rise = (score.confidence - given.confidence) / LEAST_TRUST
         if variant.evidence + (rise if score.gain > max(given.gain, 0) else min(rise, 0)) > 1:
-            return variant
+            return variant if variant.evidence or variant.is_far else None  # the judge alone errs on one in thirty
         if rise < 0:  # then it was coarse grain that spoke for a narrower blur
             return None
     return Variant(model.kernel) if variant.is_far and given.confidence < WRECKED else None
@@ -56,11 +55,15 @@ def borne_out(source: Input, model: Model, variant: Variant) -> Variant | None:
 
 def likelier_tone(source: Input, model: Model, has_kink: bool) -> ToneCurve | None:
     """The picture's own curve, if the blur came before that. The judge's evidence adds to the stop band's."""
-    if not source.has_tone_curve or (quieter := quieting(source, model.kernel, model.clipping)) <= 0:
+    if not source.has_tone_curve:
+        return None
+    quieter = quieting(source, model.kernel, model.clipping)
+    pattern = lead_of_light(source.pixels, source.valid, model.kernel, source.tone, model.clipping)
+    if quieter <= 0 and pattern <= LEAST_LEAD:
         return None
     given = _candidate(model.kernel)
     light, stored = Scorer(source, model.clipping, None).scores([given._replace(in_light=way) for way in (True, False)])
-    lead = light.merit - stored.merit + QUIET_WORTH * quieter
+    lead = light.merit - stored.merit + QUIET_WORTH * quieter + min(max(pattern, -1), 1)
     return source.tone if lead > (KINK_PRICE if has_kink else LIGHT_PRICE) else None
 
 
