@@ -200,8 +200,8 @@ def _without(source: Input, hidden: Tensor | None) -> Input:
 
 
 def _in_light(source: Input, model: Model) -> tuple[Input, float | None]:
-    """Without an editor's curve; and the level at which that clips."""
-    if model.tone is None or model.tone.bend is None:
+    """Without its tone curve; and the level at which that clips."""
+    if model.tone is None:
         return source, model.clipping
     clipping = model.clipping and float(model.tone.to_light(source.like * model.clipping))
     return source._replace(pixels=model.tone.to_light(source.pixels.to(source.like.dtype))), clipping
