@@ -28,7 +28,8 @@ from .estimate.pixels.glare import grey_of, may_glare
 from .estimate.pixels.outliers import without_outliers
 from .estimate.pixels.suspicion import suspects
 from .estimate.pixels.tone import tone_of
-from .estimate.search.sharpening import RINGS, borne_out, gentler, likelier_tone
+from .estimate.search.light import likelier_tone
+from .estimate.search.sharpening import RINGS, borne_out, gentler
 from .judge.mixing import Blend
 from .plan import Plan
 from .tensors.filters import local_max

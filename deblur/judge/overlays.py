@@ -4,13 +4,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import interpolate, max_pool2d, pad, pixel_shuffle
 
-from ..tensors.filters import local_max
 from .mixing import stored
 from .network import Weights, picture_planes, unet
 
 CELL = 2  # pixels a side, of which it says one thing
 WIDEST = 6.0  # the largest value in a plane
-SURE, LIKELY, DOUBTFUL, REACH = 4.0, 0.5, -1.5, 6
+SURE = 3.1  # log odds: the highest in 720 clean pictures, by scripts/fit_given.py
+LIKELY = -1.0  # in a picture that has overlays. That is one cell in ten, since training makes a miss cost three times
 
 
 def overlay_planes(grey: Tensor, bands: Tensor, noise: Tensor, marks: Tensor) -> Tensor:
@@ -32,7 +32,7 @@ def overlay_odds(weights: Weights, planes: Tensor) -> Tensor:
 
 
 def overlay_mask(planes: Tensor, is_overlaid: bool) -> Tensor:
-    """1 at each likely pixel and the doubtful ones beside it, if any is sure or the picture is known to have some."""
+    """1 at each likely pixel, if any is sure or the picture is known to have some."""
     odds = overlay_odds(stored("overlays").like(planes), planes)
-    found = (odds > DOUBTFUL) & local_max(odds > LIKELY, REACH) & (is_overlaid | (odds.max() > SURE))
+    found = (odds > LIKELY) & (is_overlaid | (odds.max() > SURE))
     return interpolate(found.to(planes), scale_factor=float(CELL))[..., : planes.shape[2], : planes.shape[3]]

@@ -86,8 +86,8 @@ def outliers_in(band: StopBand, is_sure: bool = True) -> tuple[Tensor, StopBand 
     outliers, later = torch.zeros_like(band.grey), band
     excused = local_max(band.cores, max(band.kernel.shape[2:]) // 2 + 4)
     for done in range(ROUNDS):
-        if not (is_sure and (found := later.overlaid(done > 0)).any()):
-            found = later.stark(excused, must_stand_apart=is_sure or not done)
+        found = later.stark(excused, must_stand_apart=is_sure or not done)
+        found = found.maximum(later.overlaid(done > 0)) if is_sure else found
         if not found.any():
             break
         later = band.without(outliers := outliers.maximum(found))

@@ -12,14 +12,12 @@ from ...judge.halos import log_gains
 from ...judge.mixing import AGREEMENT, DOUBTFUL
 from ...kernels.shapes import gaussian
 from ...tensors import patches
-from ...tensors.colour import ToneCurve
 from ...tensors.filters import padded
 from ...tensors.units import thinned
 from ..blur.candidates import Candidate
 from ..blur.variants import Variant
 from ..input import Input
 from ..noise.statistics import passed_by, shows_zeros
-from ..pixels.tone import LEAST_LEAD, lead_of_light, quieting
 from .scoring import Scorer
 
 AMOUNT, RADIUS = 1.2, 1.7  # of a strong unsharp mask. A weak one does no harm
@@ -32,8 +30,6 @@ CERTAIN = 4  # times the lead that a variant needs. Then the judge is not asked
 SUSPECT, WRECKED = 0.85, 0.4  # the judge's confidence, under which a variant is tried, and the kernel given up
 MASK_TRUST, LEAST_TRUST = 0.03, 0.12  # rises of the confidence, under which two kernels are too alike to tell
 MUCH_BLACK, ONE_WAY = 0.1, 0.04  # of the pixels; and the weakest direction's slopes over the strongest's, squared
-QUIET_WORTH, LIGHT_PRICE = 8.0, 0.35  # dB. Both were chosen on 680 simulated pictures
-KINK_PRICE = 1.5  # dB, which the kink of crushed blacks rarely feigns
 SMALLEST_SIDE, LONGEST = 96, 40  # pixels, of the picture and of the kernel. A mask is too fine to spoil a longer one
 
 
@@ -51,20 +47,6 @@ def borne_out(source: Input, model: Model, variant: Variant) -> Variant | None:
         if rise < 0:  # then it was coarse grain that spoke for a narrower blur
             return None
     return Variant(model.kernel) if variant.is_far and given.confidence < WRECKED else None
-
-
-def likelier_tone(source: Input, model: Model, has_kink: bool) -> ToneCurve | None:
-    """The picture's own curve, if the blur came before that. The judge's evidence adds to the stop band's."""
-    if not source.has_tone_curve:
-        return None
-    quieter = quieting(source, model.kernel, model.clipping)
-    pattern = lead_of_light(source.pixels, source.valid, model.kernel, source.tone, model.clipping)
-    if quieter <= 0 and pattern <= LEAST_LEAD:
-        return None
-    given = _candidate(model.kernel)
-    light, stored = Scorer(source, model.clipping, None).scores([given._replace(in_light=way) for way in (True, False)])
-    lead = light.merit - stored.merit + QUIET_WORTH * quieter + min(max(pattern, -1), 1)
-    return source.tone if lead > (KINK_PRICE if has_kink else LIGHT_PRICE) else None
 
 
 def gentler(source: Input, model: Model) -> tuple[Tensor, str]:
