@@ -29,6 +29,7 @@ MOVES = (0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (-1, -1), (1, -1)
 # Nats a pixel, for each unit away from a stretch (a = 0) or an S (a = b). Photon noise makes many bends fit alike.
 ODD_PRICE = 0.005
 MILD = 5  # the steepest slope over the least. Print feigns such a curve, so it needs as many times the lead
+LEAKED = 0.7  # of the pattern. What only the broad band shows is the scene's own, as on a page
 DAZZLE = 20  # times the usual bend
 STEEPEST = -3.0  # a + b of a bend. A strong S curve has about -2.4
 CURVE_LEAD, PLAIN_LEAD = 0.004, 0.05  # nats a pixel: over what chance gives, and over what JPEG mostly does
@@ -44,7 +45,9 @@ def curve_of(source: Input, kernel: Tensor, clipping: float | None, own: ToneCur
     if (likeliest := _likeliest(picture, valid, kernel, tone, clipping)) is None:
         return None
     curve, over_none, over_own, tails = likeliest
-    pattern = max(lead_of_light(picture, valid, kernel, curve, clipping, band) for band in (STOP_SMOOTHNESS, BROAD))
+    narrow, broad = (lead_of_light(picture, valid, kernel, curve, clipping, band) for band in (STOP_SMOOTHNESS, BROAD))
+    if (pattern := max(narrow, broad)) > narrow + LEAKED:
+        return None
     if tails < GAUSSIAN and over_own > (0 if own is None else CURVE_LEAD) and -WITHOUT_ZEROS <= pattern < BOTH:
         return curve
     # What is left is not just noise, as after JPEG, and may favour a curve by chance.

@@ -8,6 +8,7 @@ from ..pixels.tone import LEAST_LEAD, lead_of_light, quieting
 from .scoring import Scorer
 
 QUIET_WORTH, PRICE = 4.0, 0.35  # dB, by scripts/fit_given.py
+HOPELESS = 0.15  # the judge's confidence, under which the kernel is wrong either way. Set by hand
 KINK_PRICE = 1.2  # dB, set by hand: the kink of crushed blacks rarely feigns as much
 
 
@@ -19,11 +20,13 @@ def likelier_tone(source: Input, model: Model, has_kink: bool) -> ToneCurve | No
 
 
 def signs_of_light(source: Input, model: Model) -> tuple[float, float] | None:
-    """The stop band's quieting; and the curve's pattern plus the judge's lead. None if neither cheap one is for it."""
+    """The stop band's quieting; and the curve's pattern plus the judge's lead. None if they cannot be for it."""
     quieter = quieting(source, model.kernel, model.clipping)
     pattern = lead_of_light(source.pixels, source.valid, model.kernel, source.tone, model.clipping)
     if quieter <= 0 and pattern <= LEAST_LEAD:
         return None
     given = Candidate(model.kernel[0].mean(0), "given", "given")
     light, stored = Scorer(source, model.clipping, None).scores([given._replace(in_light=way) for way in (True, False)])
+    if max(light.confidence, stored.confidence) < HOPELESS:
+        return None
     return quieter, min(max(pattern, -1), 1) + light.merit - stored.merit
