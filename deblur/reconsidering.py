@@ -18,7 +18,7 @@ from .engine.options import Options
 from .estimate.blur.candidates import Candidate
 from .estimate.blur.glance import is_doubted
 from .estimate.blur.stars import is_deep_sky
-from .estimate.blur.variants import best_variant
+from .estimate.blur.variants import MIDDLE, best_variant
 from .estimate.input import Input
 from .estimate.pixels.channels import are_unlike
 from .estimate.pixels.clipping import clipped_in, has_lamps
@@ -33,7 +33,7 @@ from .estimate.search.sharpening import RINGS, borne_out, gentler
 from .judge.mixing import Blend
 from .plan import Plan
 from .tensors.filters import local_max
-from .tensors.patches import SMALLEST_SIDE
+from .tensors.patches import SMALLEST_SIDE, middle
 
 OUTLIERS = "sharp pixels (a border, a stamp or hot pixels) are left as they are"
 STRIPED = "its rows or columns each have an offset, which is taken off; --exact skips this"
@@ -163,11 +163,12 @@ def _second_guess(source: Input, found: Findings, options: Options) -> Findings:
 
     seen, model = found.seen, found.model
     seen = _without(seen, seen.pixels == 0) if model.clips_at_black else seen
-    lamps = (
-        local_max(clipped_in(seen.pixels, model.clipping), max(model.kernel.shape) // 2) if model.has_lamps else None
-    )
+    reach = max(model.kernel.shape) // 2
+    lamps = local_max(clipped_in(seen.pixels, model.clipping), reach) if model.has_lamps else None
     has_outliers = found.seen.valid is not source.valid
-    variant = best_variant(*_in_light(_without(seen, lamps), model), model.kernel, has_outliers)
+    seen = _without(seen, lamps)
+    seen = seen._replace(pixels=middle(seen.pixels, MIDDLE), valid=middle(seen.valid, MIDDLE))
+    variant = best_variant(*_in_light(seen, model), model.kernel, has_outliers)
     is_slight = variant is None or variant.evidence <= 1
     if is_slight and is_clean(found) and not options.is_users_own:
         kernel, doubt = gentler(_without(source, lamps), model)

@@ -52,9 +52,9 @@ class Variant(NamedTuple):
 
 
 def best_variant(source: Input, clipping: float | None, kernels: Tensor, has_outliers: bool) -> Variant | None:
-    """Of (1, C, h, w), for one picture; or none, where nothing speaks against that."""
-    picture = patches.middle(source.pixels, MIDDLE)
-    pyramid = Pyramid(picture, patches.middle(source.valid, MIDDLE), None, clipping, kernels.device)
+    """Of (1, C, h, w), for one picture's middle; or none, where nothing speaks against that."""
+    picture = source.pixels
+    pyramid = Pyramid(picture, source.valid, None, clipping, kernels.device)
     if min(picture.shape[2:]) < SMALLEST_SIDE or pyramid.is_flat:
         return None
     view = pyramid.spectral_view(128 if max(kernels.shape) < 32 else 256, 4)

@@ -19,7 +19,7 @@ from ..input import Input
 from ..noise.statistics import sampled
 from .glare import quantiles
 from .stop_band import ROUNDING
-from .tone import BOTH, BROAD, LEAST_LEAD, STOP_SMOOTHNESS, WITHOUT_ZEROS, lead_of_light, stop_band_of
+from .tone import BOTH, BROAD, LEAST_LEAD, STOP_SMOOTHNESS, WITHOUT_ZEROS, flat_in, lead_of_light, stop_band_of
 
 MOST_PIXELS = 70_000
 PHOTON_SHARES = 0.0, 0.1, 0.3, 0.7, 1.5, 3.5, 10.0, 50.0  # of the variance at the mean light, over that at the darkest
@@ -85,7 +85,7 @@ def _likeliest(
     band, unknown = stop_band_of(canvas), 1 - canvas.embed(usable.to(stored))
     lamps = canvas.embed((stored >= (clipping or torch.inf)).to(stored))
     judged = (1 - local_max(unknown, 3)) * (1 - local_max(lamps, max(kernel.shape[2:])))
-    judged *= local_max(canvas.data, 2) > -local_max(-canvas.data, 2)  # what is flat has no noise to be likely
+    judged *= ~flat_in(canvas.data)  # what is flat has no noise to be likely
     if judged.sum() < 0.3 * usable.numel():
         return None
     places = judged.flatten().nonzero()[:, 0]

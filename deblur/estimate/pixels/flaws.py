@@ -8,12 +8,12 @@ from torch import Tensor
 from ...engine.canvas import HOLE_STEPS, Canvas, filled
 from ...engine.mending import Flaws, plane_gains, uncombed
 from ...tensors import fourier, patches
-from ...tensors.filters import block_mean, local_max
+from ...tensors.filters import block_mean
 from ..input import Input
 from .glare import grey_of
 from .outliers import Screened, outliers_in, without_outliers
 from .stop_band import ROUNDING, UNEVEN, StopBand
-from .tone import DEEP_SMOOTHNESS, DRAWN
+from .tone import DEEP_SMOOTHNESS, DRAWN, flat_in
 
 MOST_PIXELS = 2**22  # a larger picture has only its outliers sought, tile by tile
 BLOCK = 48  # pixels a side, over which rounding evens out
@@ -55,7 +55,7 @@ def is_explained(source: Input, kernel: Tensor) -> bool:
     plane = source.pixels[:, (middle := source.pixels.shape[1] // 2), None]
     if plane.dtype != torch.uint8 or plane.numel() > MOST_PIXELS or min(plane.shape[2:]) < BLOCK:
         return False
-    if (local_max(plane, 2) == 255 - local_max(255 - plane, 2)).float().mean() < DRAWN:
+    if flat_in(plane.short()).float().mean() < DRAWN:
         return False
     canvas = Canvas(plane.to(kernel) / 255, kernel[:, min(middle, kernel.shape[1] - 1), None])
     band = canvas.unexplained(DEEP_SMOOTHNESS / 3 * canvas.laplacian)

@@ -95,7 +95,7 @@ def lead_of_light(
         return 0.0 if for_light + for_stored > BOTH else for_light - for_stored
     # Then the pattern is weak evidence, and sixteen bits more often hold a sensor's linear counts than a tone curve.
     # So do drawings, such as a screenshot, whose flat parts show that no camera took them.
-    is_drawn = canvas.crop((local_max(canvas.data, 2) == -local_max(-canvas.data, 2)) * weights).mean() > DRAWN
+    is_drawn = canvas.crop(flat_in(canvas.data) * weights).mean() > DRAWN
     return for_light - WITHOUT_ZEROS if picture.dtype.itemsize == 1 and not is_drawn else 0.0
 
 
@@ -129,6 +129,11 @@ def _busiest(picture: Tensor, valid: Tensor | None, kernel: Tensor, clipping: fl
         stored, usable = inpainted(stored, known), usable * known
     canvas = Canvas(stored, kernel)
     return canvas, 1 - local_max(1 - canvas.embed(usable), min(max(kernel.shape[2:]) // 2 + 2, 8))
+
+
+def flat_in(values: Tensor) -> Tensor:
+    """The middles of 5x5 equal pixels."""
+    return local_max(values, 2) == -local_max(-values, 2)
 
 
 def stop_band_of(canvas: Canvas, smoothness: float = STOP_SMOOTHNESS) -> Tensor:
