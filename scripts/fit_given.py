@@ -54,8 +54,7 @@ if __name__ == "__main__":
         (worth, price): np.mean(better.clip(0) - better * (worth * quieter + others > price))
         for worth, price in product(WORTHS, PRICES)
     }
-    # Of those that are as good, the most cautious.
-    good = [pair for pair, loss in lost.items() if loss < min(lost.values()) + 0.005]
-    worth, price = max(good, key=lambda pair: (pair[1], -pair[0]))
-    print(f"SURE = {odds.max():.1f}\nQUIET_WORTH, PRICE = {worth:.1f}, {price:.2f}")
-    print(f"The wrong tone then costs {lost[worth, price]:.2f} dB on average.")
+    least = min(lost.values())
+    print(f"SURE = {odds.max():.1f}\nThe wrong tone costs at least {least:.2f} dB on average. Within 0.01 dB of that:")
+    for worth, price in (pair for pair, loss in lost.items() if loss < least + 0.01):
+        print(f"QUIET_WORTH, PRICE = {worth:.1f}, {price:.2f}")

@@ -7,7 +7,8 @@ from ..input import Input
 from ..pixels.tone import LEAST_LEAD, lead_of_light, quieting
 from .scoring import Scorer
 
-QUIET_WORTH, PRICE = 4.0, 0.35  # dB, by scripts/fit_given.py
+QUIET_WORTH, PRICE = 4.0, 0.35  # dB: one of the best pairs of scripts/fit_given.py
+PATTERN_WORTH = 1.5  # dB, set by hand
 HOPELESS = 0.15  # the judge's confidence, under which the kernel is wrong either way. Set by hand
 KINK_PRICE = 1.2  # dB, set by hand: the kink of crushed blacks rarely feigns as much
 
@@ -29,4 +30,4 @@ def signs_of_light(source: Input, model: Model) -> tuple[float, float] | None:
     light, stored = Scorer(source, model.clipping, None).scores([given._replace(in_light=way) for way in (True, False)])
     if max(light.confidence, stored.confidence) < HOPELESS:
         return None
-    return quieter, min(max(pattern, -1), 1) + light.merit - stored.merit
+    return quieter, PATTERN_WORTH * min(max(pattern, -1), 1) + light.merit - stored.merit
